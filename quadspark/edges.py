@@ -1,0 +1,56 @@
+"""What input hands to the engines: checked edge rows, in memory or on Spark.
+
+Input guarantees, for both kinds:
+- `rows` has `src` and `dst` of one integer or string type, never null;
+- it has `weight` (float64, finite, not negative) only if weights were asked for, and `time` (float64, finite)
+  only if a time column was;
+- self-loops and repeated or reversed edges are still in: the engines merge them;
+- `nodes`, if any, has `id` of that same type, and `side` ("src" or "dst") when the graph is bipartite. It may
+  repeat itself and the ends of edges.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyspark.sql import DataFrame
+
+SIDES = ("src", "dst")
+
+
+@dataclass(frozen=True)
+class LocalEdges:
+    rows: pa.Table
+    nodes: pa.Table | None = None
+    bipartite: bool = False
+    skipped_rows: int = 0
+    # Node names that Arrow cannot hold, such as NetworkX's tuples. The ids are then positions in this list.
+    labels: Sequence[Hashable] | None = None
+
+    @property
+    def row_count(self) -> int:
+        return self.rows.num_rows
+
+    @property
+    def weighted(self) -> bool:
+        return "weight" in self.rows.column_names
+
+
+@dataclass(frozen=True)
+class SparkEdges:
+    rows: DataFrame
+    row_count: int
+    nodes: DataFrame | None = None
+    bipartite: bool = False
+    skipped_rows: int = 0
+
+    @property
+    def weighted(self) -> bool:
+        return "weight" in self.rows.columns
+
+
+Edges = LocalEdges | SparkEdges

@@ -1,0 +1,19 @@
+"""The one error that users are expected to handle."""
+
+from __future__ import annotations
+
+import importlib.util
+
+
+class InputError(ValueError):
+    """Bad usage or bad input. The message names the cause and the fix; commands exit with status 2."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Stop with the install command unless the modules of an optional extra can be imported."""
+    missing = [module for module in modules if importlib.util.find_spec(module) is None]
+    if missing:
+        raise InputError(
+            f"This needs the '{extra}' extra (missing: {', '.join(missing)}). "
+            f"In a clone of quadspark, run: pip install '.[{extra}]'"
+        )
