@@ -1,0 +1,36 @@
+"""What to compute and how: the choices that the command line and the Python API share."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from quadspark.errors import InputError
+
+ENGINES = ("auto", "memory", "tiles", "sql")
+MERGES = ("max", "min", "sum", "mean", "count")
+EXTRAS = ("fronczak", "zhang", "lind", "expected")
+DEFAULT_TILE_MEMORY = "512m"
+
+
+def parse_size(size: str | int) -> int:
+    """Bytes, from a size written as Spark writes them: 512m, 2g, 64k."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?", str(size).strip().lower())
+    if not match or float(match[1]) == 0:
+        raise InputError(f"'{size}' is not a size. Write it like 512m or 2g.")
+    return int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
+
+
+@dataclass(frozen=True)
+class Settings:
+    engine: str = "auto"
+    merge: str = "max"
+    extra: tuple[str, ...] = ()
+    tile_memory: int = parse_size(DEFAULT_TILE_MEMORY)
+    scratch: str | None = None
+
+    def __post_init__(self) -> None:
+        choices = [("engine", self.engine, ENGINES), ("merge", self.merge, MERGES)]
+        for option, value, known in choices + [("extra", name, EXTRAS) for name in self.extra]:
+            if value not in known:
+                raise InputError(f"Unknown {option} '{value}'. Choose from: {', '.join(known)}.")
