@@ -1,0 +1,1 @@
+"""The code behind scripts/benchmark. It is not installed with the package."""
