@@ -1,0 +1,98 @@
+"""The outputs that a run must not write to."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING
+
+from quadspark.errors import InputError
+from quadspark.output.layout import foreign_entries, is_litter
+from quadspark.storage import Files, filesystem, is_remote, join, local_path, scheme
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def refuse_unreplaceable(output: str, shown: str) -> None:
+    """A result is moved into place whole, which some folders do not allow."""
+    if is_remote(output):
+        what = "the root of a file system" if re.fullmatch(r"[^:]+:(//[^/]*)?/*", output) else None
+    elif output == os.getcwd():
+        what = "the current folder"
+    else:
+        what = "a mount point" if os.path.ismount(output) else None
+    if what:
+        raise InputError(f"The output {shown} is {what}. Name a folder inside it, such as {join(shown, 'result')}.")
+
+
+def refuse_overlap(output: str, shown: str, inputs: Iterable[str], spark: SparkSession | None) -> None:
+    """`output` is canonical. An input may be a file, a folder or a glob."""
+    for source in inputs:
+        if any(_on_one_branch(output, pattern) for pattern in _spellings(source, output, spark)):
+            raise InputError(
+                f"The output {shown} overlaps {source}, which this run uses. Choose an output that lies outside it "
+                "and does not hold it."
+            )
+
+
+def refuse_existing(files: Files, output: str, shown: str, overwrite: bool) -> None:
+    entry = files.stat(output)
+    if entry is None:
+        return
+    if not entry.is_folder:
+        raise InputError(f"The output {shown} already exists and is a file. Results go into a folder: choose another.")
+    if foreign := foreign_entries(files, output):
+        names = ", ".join(foreign[:3]) + (f" and {len(foreign) - 3} more" if len(foreign) > 3 else "")
+        raise InputError(
+            f"The output {shown} already exists and holds something other than an earlier result ({names}), "
+            "which not even --overwrite replaces. Move that away, or choose another output."
+        )
+    if not overwrite and not all(map(is_litter, files.list(output))):
+        raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or choose another.")
+
+
+def _spellings(source: str, output: str, spark: SparkSession | None) -> list[str]:
+    """Canonical patterns for everything that an input names, links followed."""
+    if not is_remote(source):
+        patterns = _without_braces(local_path(source))
+        matches = [match for pattern in patterns for match in glob.glob(pattern)]
+        literals = [glob.escape(os.path.realpath(path)) for path in [local_path(source), *matches]]
+        return literals + [os.path.realpath(pattern) for pattern in patterns]
+    if scheme(source) != scheme(output):
+        return []
+    return _without_braces(filesystem(output, spark).canonical(source)) if _host(source) in ("", _host(output)) else []
+
+
+def _host(uri: str) -> str:
+    """The bucket or name node, without the port, which one spelling may leave out."""
+    match = re.match(r"[^:]+://([^/]*?)(:\d+)?(/|$)", uri)
+    return match[1].lower() if match else ""
+
+
+def _without_braces(pattern: str) -> list[str]:
+    """Expand Hadoop's {a,b}."""
+    match = re.search(r"\{([^{}]*)\}", pattern)
+    if not match:
+        return [pattern]
+    choices = (pattern[: match.start()] + choice + pattern[match.end() :] for choice in match[1].split(","))
+    return [expanded for choice in choices for expanded in _without_braces(choice)]
+
+
+def _on_one_branch(output: str, pattern: str) -> bool:
+    """Whether the output is, holds or lies in something that the pattern matches, now or once it is written."""
+    if is_remote(output) != is_remote(pattern):
+        return False
+    for name, wanted in zip(_names(output), _names(pattern), strict=False):
+        if wanted == "**":
+            return True
+        if name != wanted and not fnmatchcase(name, wanted):
+            return False
+    return True
+
+
+def _names(path: str) -> list[str]:
+    return [name for name in re.sub(r"^[^:/]+:(//[^/]*)?", "", path).split("/") if name]

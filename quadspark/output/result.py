@@ -1,0 +1,111 @@
+"""Open a result folder that an earlier run wrote."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from quadspark.errors import InputError
+from quadspark.output.formula_guard import unguard
+from quadspark.output.layout import FORMAT_VERSION, SUMMARY, is_part, read_summary
+from quadspark.storage import Files, filesystem, join
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@dataclass(frozen=True)
+class Result:
+    path: str
+    summary: dict[str, Any]
+    schema: pa.Schema
+    files: Files
+    parts: Sequence[str]
+
+    @property
+    def columns(self) -> list[str]:
+        return self.schema.names
+
+    def batches(self, columns: Sequence[str] | None = None) -> Iterator[pa.RecordBatch]:
+        """Stream the node table. CSV gives the types and the ids that Parquet would."""
+        wanted = list(columns or self.columns)
+        if missing := [name for name in wanted if name not in self.columns]:
+            raise InputError(f"The result {self.path} has no column {missing[0]}. It has: {', '.join(self.columns)}.")
+        guarded = "id" in wanted and self.summary["tables"]["nodes"].get("guarded_cells")
+        rows = 0
+        for part in self.parts:
+            try:
+                with self.files.reading(part) as local:
+                    for batch in read_part(local, wanted, self.schema):
+                        rows += batch.num_rows
+                        yield _unguarded(batch) if guarded else batch
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"Cannot read {part} ({error}). Copy the result again, or repeat the run.") from error
+        if rows != self.summary.get("nodes", rows):
+            raise InputError(
+                f"The result {self.path} is damaged: nodes/ has {rows:,} rows and {SUMMARY} counts "
+                f"{self.summary['nodes']:,} nodes. Copy it again, or repeat the run."
+            )
+
+
+def open_result(path: str, spark: SparkSession | None = None) -> Result:
+    path = str(path)
+    files = filesystem(path, spark)
+    summary = read_summary(files, path)
+    if summary is None:
+        raise InputError(_why_no_summary(files, path))
+    if summary["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"The result {path} has format {summary['format_version']}, and this quadspark reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade quadspark."
+        )
+    table = summary.get("tables", {}).get("nodes")
+    if table is None:
+        raise InputError(f"The result {path} has no node table. Name a folder that `quadspark run` wrote.")
+    parts = [entry.path for entry in files.list(join(path, "nodes")) if is_part(entry)]
+    if not parts:
+        raise InputError(
+            f"The result {path} is incomplete: nodes/ is missing or empty. Copy it again, or repeat the run."
+        )
+    schema = pa.schema((name, _arrow_type(kind)) for name, kind in table["columns"].items())
+    return Result(path, summary, schema, files, parts)
+
+
+def read_part(local: str, columns: list[str], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    if local.endswith(".parquet"):
+        from pyarrow import parquet
+
+        with parquet.ParquetFile(local) as file:
+            yield from file.iter_batches(columns=columns)
+        return
+    from pyarrow import csv
+
+    parse = csv.ParseOptions(newlines_in_values=True)
+    convert = csv.ConvertOptions(column_types=schema, include_columns=columns)
+    with csv.open_csv(local, parse_options=parse, convert_options=convert) as reader:
+        yield from reader
+
+
+def _unguarded(batch: pa.RecordBatch) -> pa.RecordBatch:
+    columns = [unguard(batch[name]) if name == "id" else batch[name] for name in batch.schema.names]
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
+
+
+def _arrow_type(name: str) -> pa.DataType:
+    decimal = re.fullmatch(r"decimal128\((\d+), (\d+)\)", name)
+    return pa.decimal128(int(decimal[1]), int(decimal[2])) if decimal else pa.type_for_alias(name)
+
+
+def _why_no_summary(files: Files, path: str) -> str:
+    entry = files.stat(path)
+    if entry is None:
+        return f"There is no result at {path}. Write one with: quadspark run INPUT --output {path}"
+    if files.exists(join(path, SUMMARY)):
+        return f"The {SUMMARY} in {path} is damaged, or quadspark did not write it. Repeat the run."
+    if files.exists(join(path, "nodes")):
+        return f"The result {path} is incomplete: it has no {SUMMARY}. Repeat the run."
+    return f"{path} is not a quadspark result. Name the folder that `quadspark run --output` wrote."

@@ -1,0 +1,108 @@
+"""Write a Spark DataFrame as Parquet or CSV part files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import StringType, StructField, StructType
+
+from quadspark.errors import InputError
+from quadspark.output import arrow_tables
+from quadspark.output.formula_guard import guard_on_spark, is_risky_on_spark
+from quadspark.output.layout import is_litter, is_part
+from quadspark.storage import Files, has_jvm, is_remote, join, spark_path
+
+_ROWS_PER_PIECE = 100_000
+_ROWS_FETCHED_AT_ONCE = 5_000_000
+# RFC 4180, and every character of an id kept: Spark's defaults escape with a backslash and trim spaces.
+_CSV_OPTIONS = {
+    "header": "true",
+    "escape": '"',
+    "ignoreLeadingWhiteSpace": "false",
+    "ignoreTrailingWhiteSpace": "false",
+    "compression": "none",
+}
+
+
+def write_parts(files: Files, folder: str, table: DataFrame, format: str, formula_guard: bool) -> int:
+    """Returns how many cells were guarded."""
+    spark = table.sparkSession
+    if not is_remote(folder) and not has_jvm(spark):  # a Spark Connect server has disks of its own
+        return arrow_tables.write_parts(files, folder, _fetched(table), format, formula_guard)
+
+    guarded = 0
+    if format == "csv":
+        guarded = _write_csv(table, folder, formula_guard)
+    else:
+        _nullable(table).write.parquet(spark_path(folder))
+    _tidy(files, folder, format)
+    if not is_remote(folder) and not is_local_master(spark.conf.get("spark.master")):
+        _check_shared(files, folder, table, format)
+    return guarded
+
+
+def is_local_master(master: str | None) -> bool:
+    return (master or "").split("[")[0] == "local"
+
+
+def arrow_schema(table: DataFrame) -> pa.Schema:
+    return pa.schema(field.with_nullable(True) for field in to_arrow_schema(table.schema))
+
+
+def _column(name: str) -> Column:
+    return F.col("`" + name.replace("`", "``") + "`")
+
+
+def _nullable(table: DataFrame) -> DataFrame:
+    """Otherwise a column is `required` or `optional` in Parquet depending on the plan that computed it."""
+    return table.to(StructType([StructField(field.name, field.dataType) for field in table.schema]))
+
+
+def _write_csv(table: DataFrame, folder: str, formula_guard: bool) -> int:
+    text = [field.name for field in table.schema if formula_guard and isinstance(field.dataType, StringType)]
+    risky_counts = (F.count_if(is_risky_on_spark(_column(name))) for name in text)
+    rows, *guarded = table.agg(F.count(F.lit(1)), *risky_counts).collect()[0]
+    safe = table.withColumns({name: guard_on_spark(_column(name)) for name in text}) if any(guarded) else table
+    file_count = max(1, -(-rows // arrow_tables.ROWS_PER_FILE))
+    safe.coalesce(file_count).write.options(**_CSV_OPTIONS).csv(spark_path(folder))
+    return sum(guarded)
+
+
+def _tidy(files: Files, folder: str, format: str) -> None:
+    """Leave only the parts: a _SUCCESS file would claim that a result is complete before it is."""
+    entries = files.list(folder)
+    for litter in filter(is_litter, entries):
+        files.delete(litter.path)
+    if format == "csv":
+        for number, part in enumerate(filter(is_part, entries)):
+            files.rename(part.path, join(folder, f"part-{number:05d}.csv"))
+
+
+def _check_shared(files: Files, folder: str, table: DataFrame, format: str) -> None:
+    """Executors that write a local path to their own disks lose rows, and Spark reports success."""
+    from quadspark.output.result import read_part
+
+    schema = arrow_schema(table)
+    parts = filter(is_part, files.list(folder))
+    arrived = sum(batch.num_rows for part in parts for batch in read_part(part.path, schema.names[:1], schema))
+    if arrived != (expected := table.count()):
+        raise InputError(
+            f"Only {arrived:,} of {expected:,} rows reached the output, because the executors do not share this "
+            "machine's disk. Use an output that all of them can reach, such as hdfs://... or s3a://..."
+        )
+
+
+def _fetched(table: DataFrame) -> Iterator[pa.Table]:
+    schema = arrow_schema(table)
+    if hasattr(type(table), "toArrow") and table.count() <= _ROWS_FETCHED_AT_ONCE:
+        yield from arrow_tables.slices(table.toArrow())
+        return
+    yield schema.empty_table()
+    rows = table.toLocalIterator()
+    while piece := list(islice(rows, _ROWS_PER_PIECE)):
+        yield pa.table(list(zip(*piece, strict=True)), schema=schema)
