@@ -66,6 +66,10 @@ def has_jvm(spark: SparkSession | None) -> bool:
     return spark is not None and not type(spark).__module__.startswith("pyspark.sql.connect")
 
 
+def is_local_master(master: str | None) -> bool:
+    return (master or "").split("[")[0] == "local"
+
+
 def qualify(path: str, spark: SparkSession | None) -> str:
     """Give a plain path the session's default file system, as Spark would, if that is not the local one."""
     if scheme(path) or not has_jvm(spark):

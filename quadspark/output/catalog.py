@@ -7,10 +7,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import pyarrow as pa
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from quadspark.errors import InputError
+from quadspark.output.arrow_tables import plain
 from quadspark.progress import log
 
 _NAME_PART = r"\w+|`(?:[^`]|``)+`"
@@ -58,8 +61,10 @@ class CatalogTable:
         self._refuse_existing()
 
     @contextmanager
-    def replaced_by(self, nodes: DataFrame) -> Iterator[None]:
+    def replaced_by(self, nodes: DataFrame | pa.Table) -> Iterator[None]:
         """Fill a staging table, run the block, and only if that succeeds put the table in place."""
+        if isinstance(nodes, pa.Table):
+            nodes = self._spark.createDataFrame(nodes.to_pandas(), from_arrow_schema(plain(nodes).schema))
         provider = details(self._spark, self._name).get("Provider", "").lower()
         if provider in _TRANSACTIONAL:
             yield

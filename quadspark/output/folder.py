@@ -63,6 +63,9 @@ class ResultFolder:
     def refuse_overlap(self, inputs: Sequence[str]) -> None:
         refusals.refuse_overlap(self._output, self.path, inputs, self._spark)
 
+    def refuse_inside(self, scratch: str) -> None:
+        refusals.refuse_scratch_inside(self._output, self.path, scratch, self._spark)
+
     def write_table(self, name: str, table: pa.Table | DataFrame) -> None:
         """Write `name`/part-*.parquet or .csv. A DataFrame is read more than once, so materialise it first."""
         folder = self._stage(f"{name}/")

@@ -39,6 +39,13 @@ def refuse_overlap(output: str, shown: str, inputs: Iterable[str], spark: SparkS
             )
 
 
+def refuse_scratch_inside(output: str, shown: str, scratch: str, spark: SparkSession | None) -> None:
+    """The other way round is harmless: a run makes a folder of its own under --scratch."""
+    for pattern in _spellings(scratch, output, spark):
+        if _on_one_branch(output, pattern) and len(_names(pattern)) >= len(_names(output)):
+            raise InputError(f"--scratch {scratch} lies in the output {shown}. Choose a folder outside it.")
+
+
 def refuse_existing(files: Files, output: str, shown: str, overwrite: bool) -> None:
     entry = files.stat(output)
     if entry is None:

@@ -15,7 +15,7 @@ from quadspark.errors import InputError
 from quadspark.output import arrow_tables
 from quadspark.output.formula_guard import guard_on_spark, is_risky_on_spark
 from quadspark.output.layout import is_litter, is_part
-from quadspark.storage import Files, has_jvm, is_remote, join, spark_path
+from quadspark.storage import Files, has_jvm, is_local_master, is_remote, join, spark_path
 
 _ROWS_PER_PIECE = 100_000
 _ROWS_FETCHED_AT_ONCE = 5_000_000
@@ -44,10 +44,6 @@ def write_parts(files: Files, folder: str, table: DataFrame, format: str, formul
     if not is_remote(folder) and not is_local_master(spark.conf.get("spark.master")):
         _check_shared(files, folder, table, format)
     return guarded
-
-
-def is_local_master(master: str | None) -> bool:
-    return (master or "").split("[")[0] == "local"
 
 
 def arrow_schema(table: DataFrame) -> pa.Schema:

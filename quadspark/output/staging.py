@@ -65,7 +65,7 @@ class Staging:
             yield
 
     def folder(self) -> str:
-        """Where the new files go. The claim is made only now, so that runs do not disturb each other as they compute."""
+        """Where the new files go. The claim is made only now, so that runs leave each other alone as they compute."""
         staged = join(self._run, "result")
         if not self._claimed:
             self._files.write_text(join(self._run, "claim"), "")

@@ -1,0 +1,5 @@
+import sys
+
+from quadspark.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,208 @@
+"""What the commands that read a graph share: choosing memory or Spark, the session, reading and the result folder."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from quadspark import input as reading
+from quadspark.cli.credentials import Credentials, described_conf
+from quadspark.cli.input_flags import read_options
+from quadspark.cli.job_flags import add_job_flags
+from quadspark.cli.target import Target, is_submitted
+from quadspark.edges import Edges
+from quadspark.errors import InputError
+from quadspark.output import ResultFolder
+from quadspark.progress import log, phase, timed_phases
+from quadspark.settings import Settings, parse_size
+from quadspark.storage import is_remote, qualify
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+__all__ = ["Job", "add_job_flags", "open_job"]
+
+_TABLE = "table:"
+
+
+@contextmanager
+def open_job(args: argparse.Namespace, *, other_inputs: Sequence[str] = (), local_only: bool = False) -> Iterator[Job]:
+    """Refuse what can be refused, then start what the command needs.
+
+    `other_inputs` are files that the command reads besides the graph. `local_only` is for a command that has no
+    Spark version.
+    """
+    with timed_phases() as seconds, ExitStack() as stack:
+        job = Job(args, other_inputs, seconds)
+        job.open(stack, local_only)
+        yield job
+
+
+class Job:
+    folder: ResultFolder  # for a command with --output
+
+    def __init__(self, args: argparse.Namespace, other_inputs: Sequence[str], seconds: dict[str, float]) -> None:
+        self._args = args
+        self._seconds = seconds
+        self._started = time.time()
+        self._target = Target.from_flags(args)
+        self._output: str | None = getattr(args, "output", None)
+        self._output_table: str | None = getattr(args, "output_table", None)
+        self.inputs: list[str] = list(args.inputs)
+        self.other_inputs = list(other_inputs)
+        self.options = read_options(args)
+        self.settings = Settings(
+            engine=args.engine,
+            merge=args.merge,
+            extra=tuple(getattr(args, "extra", None) or ()),
+            tile_memory=parse_size(args.tile_memory),
+            scratch=args.scratch,
+        )
+        self.spark: SparkSession | None = None  # None when the graph is read into memory
+        self.session: SparkSession | None = None  # also there when only the output needs Spark
+        if "" in (self._output, args.scratch, *self.inputs):
+            raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
+
+    def open(self, stack: ExitStack, local_only: bool) -> None:
+        # A local output is refused before the JVM starts, and cleared up after it has gone.
+        early = bool(self._output and not is_remote(self._output) and not self._target.may_have_default_filesystem)
+        if early:
+            self._open_folder(stack)
+        on_spark = self._choose_spark(local_only)
+        if on_spark or self._output_table or (self._output and not early):
+            from quadspark.cli.session import open_session
+
+            catalog = bool(self._output_table or self.input_tables)
+            self.session = stack.enter_context(open_session(self._target, catalog=catalog))
+            self.spark = self.session if on_spark else None
+            if on_spark and self._target.may_have_default_filesystem:
+                self._qualify_paths()
+        if self._output and not early:
+            self._open_folder(stack)
+        if self._output and self.session and self.input_tables:
+            from quadspark.output.catalog import details
+
+            locations = (details(self.session, table).get("Location") for table in self.input_tables)
+            self.folder.refuse_overlap([location for location in locations if location])
+
+    def read(self, options: reading.ReadOptions | None = None) -> Edges:
+        with phase("read"):
+            if self.spark is None:
+                return reading.read_local(self.inputs, options or self.options)
+            return reading.read_spark(self.spark, self.inputs, options or self.options)
+
+    def commit(self, figures: Mapping[str, Any]) -> None:
+        """Publish the result. Its summary holds `figures`, and what it takes to repeat the run."""
+        hide = Credentials(vars(self._args).values()).hide
+        repeat = {
+            "command": self._args.command_name,
+            "inputs": [hide(source) for source in self.inputs],
+            "options": self._described_options(),
+            "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(self._started)),
+            "seconds": {**self._seconds, "total": round(self.elapsed, 3)},
+        }
+        if self.spark is not None:
+            repeat["spark_version"] = self.spark.version
+        self.folder.commit({**figures, **repeat})
+
+    @property
+    def elapsed(self) -> float:
+        return time.time() - self._started
+
+    @property
+    def input_tables(self) -> list[str]:
+        return [source.removeprefix(_TABLE) for source in self._sources() if source.startswith(_TABLE)]
+
+    def _sources(self) -> list[str]:
+        nodes = self.options.nodes
+        return [*self.inputs, *self.other_inputs, *([nodes] if isinstance(nodes, str) else nodes or [])]
+
+    def _open_folder(self, stack: ExitStack) -> None:
+        used = [source for source in self._sources() if not source.startswith(_TABLE)]
+        used += [path for path in [self._args.config] if path]
+        folder = ResultFolder(
+            str(self._output),
+            overwrite=self._args.overwrite,
+            inputs=used,
+            format=self._args.output_format,
+            formula_guard=self._args.formula_guard,
+            spark=self.session,
+        )
+        if self.settings.scratch:
+            folder.refuse_inside(self.settings.scratch)
+        self.folder = stack.enter_context(folder)
+
+    def _qualify_paths(self) -> None:
+        def qualified(path: Any) -> Any:
+            is_path = isinstance(path, str) and not path.startswith((_TABLE, "jdbc:"))
+            return qualify(path, self.spark) if is_path else path
+
+        self.inputs = [qualified(source) for source in self.inputs]
+        self.other_inputs = [qualified(source) for source in self.other_inputs]
+        self.options = replace(self.options, nodes=qualified(self.options.nodes))
+        self.settings = replace(self.settings, scratch=qualified(self.settings.scratch))
+        self._output = qualified(self._output)
+
+    def _choose_spark(self, local_only: bool) -> bool:
+        engine = self.settings.engine
+        asked, needed = self._why_spark_is_asked_for(), reading.needs_spark(self.inputs, self.options)
+        if local_only and (reason := asked or needed or (engine in ("tiles", "sql") and f"--engine {engine}")):
+            raise InputError(
+                f"`{self._args.command_name}` runs only in memory, on local files, not on Spark ({reason})."
+            )
+        if engine == "memory" and asked:
+            fix = "use `quadspark run`" if self._args.spark_only else "leave out --master and --remote"
+            raise InputError(f"--engine memory runs without Spark, but {asked}. Choose tiles or sql, or {fix}.")
+        if engine == "memory" and needed:
+            raise InputError(
+                f"--engine memory reads only local files, and this input needs Spark ({needed}). Leave out --engine."
+            )
+        if local_only or engine != "auto":
+            log.info("Engine: %s.", "memory" if local_only else engine)
+            return engine in ("tiles", "sql")
+
+        from quadspark.plan import fits_in_memory
+
+        reason = asked or needed or ("the output is not a local path" if self._output_needs_spark() else None)
+        if reason is None:
+            rows = reading.estimate_rows(self.inputs, self.options)
+            if fits_in_memory(rows, self.options.weight is not None or self.settings.merge == "count"):
+                log.info("Engine: memory (the input is local and fits in memory).")
+                return False
+            reason = f"about {rows:,} rows are too many for this machine's memory"
+        log.info("Running on Spark (%s).", reason)
+        return True
+
+    def _why_spark_is_asked_for(self) -> str | None:
+        if is_submitted():
+            return "this is a spark-submit job"
+        if self._args.spark_only:
+            return "the scripts in jobs/ always use Spark"
+        if self._target.master:
+            return "--master was given"
+        if self._target.remote and (self._args.remote or self.settings.engine != "memory"):
+            return "a Spark Connect server was named"
+        return None
+
+    def _output_needs_spark(self) -> bool:
+        return bool(self._output_table or is_remote(self._output or ""))
+
+    def _described_options(self) -> dict[str, Any]:
+        """Every flag that has a value, under the name that --config knows it by."""
+        hide = Credentials(vars(self._args).values()).hide
+
+        def described(value: Any) -> Any:
+            if isinstance(value, list | tuple):
+                return [described(item) for item in value]
+            return hide(value) if isinstance(value, str) else value
+
+        flags = {name: described(value) for name, value in vars(self._args).items() if not callable(value)}
+        flags["conf"] = described_conf(self._target.conf)
+        internal = ("inputs", "config", "verbose", "command_name", "spark_only")
+        return {
+            name: value for name, value in flags.items() if name not in internal and value not in (None, [], {}, ())
+        }

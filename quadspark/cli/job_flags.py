@@ -1,0 +1,57 @@
+"""The flags of every command that reads a graph."""
+
+from __future__ import annotations
+
+import argparse
+
+from quadspark.cli.input_flags import add_input_flags
+from quadspark.output import FORMATS
+from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, MERGES
+
+
+def add_job_flags(parser: argparse.ArgumentParser, *, output: bool = True) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, folder, glob, Hadoop URI or table:db.name")
+    parser.add_argument("--config", metavar="FILE", help="read options from a TOML file; flags win")
+    parser.add_argument(
+        "--merge",
+        choices=MERGES,
+        default="max",
+        help="how the weights of repeated edges combine; count makes them from the repeats (default: max)",
+    )
+    if output:
+        _add_output_flags(parser)
+    add_input_flags(parser)
+    _add_engine_flags(parser)
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    flags = parser.add_argument_group("output")
+    flags.add_argument("--output", required=True, metavar="DIR", help="the result folder: a path or a Hadoop URI")
+    flags.add_argument("--output-format", choices=FORMATS, default="parquet", help="(default: parquet)")
+    flags.add_argument("--overwrite", action=argparse.BooleanOptionalAction, help="replace an earlier result")
+    flags.add_argument(
+        "--formula-guard",
+        action=argparse.BooleanOptionalAction,
+        help="in CSV, put an apostrophe before ids that a spreadsheet would run as formulas (default: on)",
+    )
+    parser.set_defaults(overwrite=False, formula_guard=True)
+
+
+def _add_engine_flags(parser: argparse.ArgumentParser) -> None:
+    flags = parser.add_argument_group("where it runs")
+    flags.add_argument(
+        "--engine",
+        choices=ENGINES,
+        default="auto",
+        help="memory needs no Spark; tiles is the fast one on Spark; sql needs no Python on executors (default: auto)",
+    )
+    flags.add_argument("--master", metavar="URL", help="a Spark master, such as local[4] or yarn")
+    flags.add_argument("--remote", metavar="URL", help="a Spark Connect server, such as sc://host:15002")
+    flags.add_argument("--conf", action="append", metavar="KEY=VALUE", help="a Spark property; may be repeated")
+    flags.add_argument(
+        "--tile-memory",
+        metavar="SIZE",
+        default=DEFAULT_TILE_MEMORY,
+        help=f"the memory that one task of the tiles engine may use (default: {DEFAULT_TILE_MEMORY})",
+    )
+    flags.add_argument("--scratch", metavar="DIR", help="keep Spark's intermediate tables here instead of in its cache")

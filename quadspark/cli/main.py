@@ -1,0 +1,129 @@
+"""The entry point: pick the command, parse its flags, run it, and turn the outcome into an exit status.
+
+A command is a module of this package with `add_arguments(parser)` and `run(args)`. Only the chosen one is imported.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from quadspark.cli import config, interrupts, terminal
+from quadspark.errors import InputError
+from quadspark.progress import log
+from quadspark.version import __version__
+
+COMMANDS = {
+    "run": "compute the coefficients of every node",
+    "plan": "estimate what a run will take",
+    "report": "turn a result into one HTML page",
+    "classify": "compare and cluster the networks of several results",
+    "links": "predict links from the coefficients",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 when done, 2 for bad usage or input, 1 for any other failure, and 128 + N when stopped by signal N."""
+    return _execute(list(sys.argv[1:] if argv is None else argv), spark_only=False)
+
+
+def submit(*command: str) -> int:
+    """What a script in jobs/ calls: one command with the script's arguments, always on Spark."""
+    return _execute([*command, *sys.argv[1:]], spark_only=True)
+
+
+def _execute(argv: list[str], spark_only: bool) -> int:
+    with terminal.attached() as console, interrupts.raising():
+        try:
+            args = _parse(argv)
+            args.spark_only = spark_only
+            console.configure(args)
+            importlib.import_module(f"quadspark.cli.{argv[0]}").run(args)
+            sys.stdout.flush()
+        except SystemExit as stop:  # --help and --version
+            return int(stop.code or 0)
+        except BrokenPipeError as error:
+            if not _stdout_is_closed():
+                return _failed(error, console.verbose)
+        except KeyboardInterrupt as interrupt:
+            stopped_by = interrupts.signal_of(interrupt)
+            log.error("Stopped by %s.", stopped_by.name, exc_info=console.verbose)
+            return 128 + stopped_by
+        except InputError as error:
+            log.error("%s", error, exc_info=console.verbose)
+            return 2
+        except Exception as error:
+            return _failed(error, console.verbose)
+    return 0
+
+
+def _failed(error: Exception, verbose: bool) -> int:
+    from quadspark.cli.failures import explain
+
+    log.error("%s%s", explain(error), "" if verbose else " (--verbose shows the details.)", exc_info=verbose)
+    return 1
+
+
+def _stdout_is_closed() -> bool:
+    """As after `| head`, which is no failure. Python would complain again as it exits."""
+    import select
+
+    poll = select.poll()
+    poll.register(sys.stdout, select.POLLERR)
+    if not poll.poll(0):
+        return False
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return True
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    top = _Parser(
+        prog="quadspark",
+        description="Exact quadrangle coefficients (i-quad, o-quad) for every node of a graph, on Spark or in memory.",
+        epilog="Start with: quadspark run edges.csv --output out",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"quadspark {__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    parsers = {name: commands.add_parser(name, help=summary) for name, summary in COMMANDS.items()}
+    if not argv:
+        top.print_help(sys.stderr)
+        raise SystemExit(2)
+    if argv[0] not in parsers:
+        top.parse_args(argv[:1])
+        top.error("the command comes first")
+
+    module = importlib.import_module(f"quadspark.cli.{argv[0]}")
+    parser = parsers[argv[0]]
+    parser.description = module.__doc__
+    module.add_arguments(parser)
+    parser, words, flags, chosen = _descend(parser, argv)
+    parser.allow_abbrev = False  # a flag added later must not change what an old command line means
+    if "--verbose" not in parser._option_string_actions:
+        parser.add_argument("--verbose", action="store_true", help="show Spark's log and tracebacks")
+    args = config.parse(parser, flags)
+    return argparse.Namespace(**{**chosen, **vars(args), "command_name": " ".join(words)})
+
+
+def _descend(
+    parser: argparse.ArgumentParser, argv: list[str]
+) -> tuple[argparse.ArgumentParser, list[str], list[str], dict[str, object]]:
+    """Follow subcommands such as `links predict`: the last parser, the words, the rest, and what the words chose."""
+    depth = 1
+    chosen: dict[str, object] = {}
+    while (subcommands := config.subcommands(parser)) and argv[depth:] and argv[depth] in subcommands.choices:
+        chosen |= parser._defaults
+        if subcommands.dest != argparse.SUPPRESS:
+            chosen[subcommands.dest] = argv[depth]
+        parser = subcommands.choices[argv[depth]]
+        depth += 1
+    return parser, argv[:depth], argv[depth:], chosen

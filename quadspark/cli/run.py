@@ -1,0 +1,82 @@
+"""Compute the quadrangle coefficients of every node, and write them with a summary of the network."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from quadspark.cli.credentials import Credentials
+from quadspark.cli.job import Job, add_job_flags, open_job
+from quadspark.cli.terminal import duration, print_table
+from quadspark.progress import phase
+from quadspark.settings import EXTRAS
+from quadspark.storage import join
+
+if TYPE_CHECKING:
+    from quadspark.output.catalog import CatalogTable
+
+_COUNTS = ("nodes", "edges", "triangles", "quadrangles", "average_degree")
+_COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "weighted_i_quad", "weighted_o_quad")
+_DROPPED = {"merged_rows": "merged as repeats", "self_loop_rows": "self-loops", "skipped_rows": "skipped"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... --output DIR [options]"
+    add_job_flags(parser)
+    parser.add_argument(
+        "--extra",
+        type=lambda names: [name.strip() for name in names.split(",") if name.strip()],
+        metavar="NAME,...",
+        help=f"more measures for each node: {', '.join(EXTRAS)}",
+    )
+    parser.add_argument("--output-table", metavar="DB.NAME", help="also write the nodes to this catalog table")
+
+
+def run(args: argparse.Namespace) -> None:
+    with open_job(args) as job, ExitStack() as stack:
+        table = _catalog_table(job, args)
+        edges = job.read()
+
+        from quadspark.measure import measure  # only now, so that a refusal need not wait for Numba to load
+
+        measured = measure(edges, job.settings)
+        stack.callback(measured.release)
+        with phase("write"):
+            job.folder.write_table("nodes", measured.nodes)
+            if table:
+                stack.enter_context(table.replaced_by(measured.nodes))
+        job.commit({"engine": measured.engine, **measured.figures})
+
+    _print_figures(measured.figures)
+    places = [join(job.folder.path, "nodes/"), join(job.folder.path, "summary.json")]
+    places += [f"the table {args.output_table}"] if table else []
+    written = Credentials(vars(args).values()).hide(f"{', '.join(places[:-1])} and {places[-1]}")
+    print(f"Wrote {written} in {duration(job.elapsed)}.")
+
+
+def _catalog_table(job: Job, args: argparse.Namespace) -> CatalogTable | None:
+    if args.output_table is None or job.session is None:
+        return None
+    from quadspark.output.catalog import CatalogTable
+
+    name = args.output_table.removeprefix("table:")
+    return CatalogTable(job.session, name, overwrite=args.overwrite, input_tables=job.input_tables)
+
+
+def _print_figures(figures: Mapping[str, Any]) -> None:
+    sides = figures.get("sides") or {}
+    names = [*_COUNTS, *(f"average_{name}" for name in _COEFFICIENTS), "global_clustering", "global_quad"]
+    rows = [
+        [_label(name), figures[name], *(side.get(name) for side in sides.values())] for name in names if name in figures
+    ]
+    print()
+    print_table(rows, header=["", "all", *sides] if sides else None)
+    print()
+    if dropped := [f"{figures[name]:,} {fate}" for name, fate in _DROPPED.items() if figures.get(name)]:
+        print(f"Of {figures['rows_read']:,} rows read: {figures['edges']:,} kept, {', '.join(dropped)}.")
+
+
+def _label(name: str) -> str:
+    return name.replace("i_quad", "i-quad").replace("o_quad", "o-quad").replace("_", " ")
