@@ -41,6 +41,12 @@ class Graph:
     def rows(self) -> int:
         return pq.read_metadata(self.parquet).num_rows
 
+    @property
+    def edges(self) -> int:
+        """Distinct, undirected and without self-loops."""
+        nodes = int(np.fromfile(self.csr(), "<i8", 1)[0])
+        return int(np.fromfile(self.csr(), "<i8", 1, offset=8 * (nodes + 1))[0]) // 2
+
     def _batches(self) -> Iterator[pa.RecordBatch]:
         return pq.ParquetFile(self.parquet).iter_batches(batch_size=1 << 20)
 

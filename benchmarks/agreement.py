@@ -1,0 +1,43 @@
+"""Check, node by node, that contenders computed the same thing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+COUNTS = ("degree", "triangles", "quadrangles", "ote", "oqi", "oqo")
+FRACTIONS = ("zhang", "weighted_i_quad", "weighted_o_quad")
+AGREES, UNCHECKED, DIFFERS = "agrees", "unchecked", "DIFFERS"
+
+
+def _by_node(answer: pa.Table, nodes: int) -> dict[str, np.ndarray]:
+    """Columns indexed by id. A node that an answer leaves out has 0."""
+    ids = answer["id"].cast(pa.int64()).to_numpy()
+    columns = {}
+    for name in (name for name in COUNTS + FRACTIONS if name in answer.column_names):
+        columns[name] = np.zeros(nodes, np.int64 if name in COUNTS else np.float64)
+        columns[name][ids] = answer[name].to_numpy()
+    if "oqi" in columns:  # what NetworkX and NetworKit call square clustering
+        columns["zhang"] = columns["quadrangles"] / np.maximum(columns["oqi"] - columns["quadrangles"], 1)
+    return columns
+
+
+def _same(name: str, ours: np.ndarray, theirs: np.ndarray) -> bool:
+    return np.array_equal(ours, theirs) if name in COUNTS else np.allclose(ours, theirs, rtol=1e-9, atol=0)
+
+
+def verdicts(answers: Mapping[str, pa.Table]) -> dict[str, str]:
+    """For each contender, how its answer stands with all others that have a column in common with it."""
+    ids = [answer["id"].cast(pa.int64()).to_numpy() for answer in answers.values()]
+    nodes = max((some.max(initial=0) for some in ids), default=0) + 1
+    columns = {name: _by_node(answer, nodes) for name, answer in answers.items()}
+    found = {}
+    for name, ours in columns.items():
+        shared = [(other, column) for other in columns if other != name for column in ours if column in columns[other]]
+        # Built backwards, so that it keeps the first column in which each other contender differs.
+        wrong = {other: key for other, key in reversed(shared) if not _same(key, ours[key], columns[other][key])}
+        details = ", ".join(f"{other} in {column}" for other, column in sorted(wrong.items()))
+        found[name] = f"{DIFFERS} from {details}" if wrong else AGREES if shared else UNCHECKED
+    return found

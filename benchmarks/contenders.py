@@ -1,0 +1,104 @@
+"""The command that each contender runs, and how to read its answer."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from benchmarks import peers
+from benchmarks.cluster import SPARK_BIN
+from benchmarks.graphs import Graph
+from quadspark.errors import InputError
+
+ENGINES = ("memory", "tiles", "sql")
+FORMS = ("text", "weighted")
+BUILT_IN = (*ENGINES, *peers.IN_MEMORY, *peers.ON_SPARK)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the contenders of one run share."""
+
+    master: str
+    conf: tuple[str, ...] = ()
+    tile_memory: str | None = None
+    jars: Path | None = None
+
+    def spark_flags(self) -> list[str]:
+        return ["--master", self.master, *(word for setting in self.conf for word in ("--conf", setting))]
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    command: Callable[[Graph, Path, Setup], list[str]]
+    answer: Callable[[Path], pa.Table] = pq.read_table
+    engine: str | None = None  # for quadspark itself
+    on_spark: bool = False
+
+
+def _engine(name: str) -> Contender:
+    engine, _, form = name.partition(":")
+
+    def command(graph: Graph, output: Path, setup: Setup) -> list[str]:
+        source = graph.text() if form == "text" else graph.weighted() if form == "weighted" else graph.parquet
+        words = [sys.executable, "-m", "quadspark", "run", str(source), "--output", str(output), "--engine", engine]
+        if form == "weighted":
+            words += ["--weight", "weight"]
+        if engine == "tiles" and setup.tile_memory:
+            words += ["--tile-memory", setup.tile_memory]
+        return words if engine == "memory" else words + setup.spark_flags()
+
+    return Contender(name, command, lambda output: pq.read_table(output / "nodes"), engine, engine != "memory")
+
+
+def _peer(name: str) -> Contender:
+    def command(graph: Graph, output: Path, setup: Setup) -> list[str]:
+        program = [peers.__file__, name, str(graph.parquet), str(output)]
+        if name in peers.IN_MEMORY:
+            return [sys.executable, *program]
+        # Spark's defaults suit a cluster. A peer gets the settings that a careful user would give it on one machine.
+        submit = [str(SPARK_BIN / "spark-submit"), "--conf", "spark.driver.memory=8g", *setup.spark_flags()]
+        submit += ["--conf", "spark.ui.enabled=false", "--conf", "spark.sql.shuffle.partitions=16"]
+        if name == "motif" and setup.jars:
+            submit += ["--jars", ",".join(map(str, sorted(setup.jars.glob("graphframes*.jar"))))]
+        return submit + program
+
+    return Contender(name, command, on_spark=name in peers.ON_SPARK)
+
+
+def _external(name: str, template: str) -> Contender:
+    def command(graph: Graph, output: Path, _: Setup) -> list[str]:
+        files = {"parquet": lambda: graph.parquet, "text": graph.text, "csr": graph.csr, "output": lambda: output}
+        slot = re.compile(r"\{(" + "|".join(files) + r")\}")
+        return [slot.sub(lambda match: str(files[match[1]]()), word) for word in shlex.split(template)]
+
+    def answer(output: Path) -> pa.Table:
+        columns = pyarrow.csv.ReadOptions(column_names=["id", "quadrangles"])
+        integers = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(columns.column_names, pa.int64()))
+        return pyarrow.csv.read_csv(output, columns, pyarrow.csv.ParseOptions(delimiter=" "), integers)
+
+    if "{output}" not in template:
+        raise InputError(f"The command of the peer '{name}' must write its answer to {{output}}.")
+    return Contender(name, command, answer)
+
+
+def find(name: str, external: Mapping[str, str]) -> Contender:
+    engine, _, form = name.partition(":")
+    if name in external:
+        return _external(name, external[name])
+    if engine in ENGINES and form in ("", *FORMS):
+        return _engine(name)
+    if name in BUILT_IN:
+        return _peer(name)
+    raise InputError(
+        f"Unknown contender '{name}'. Choose from {', '.join(BUILT_IN)}. An engine may end in :text or :weighted."
+    )
