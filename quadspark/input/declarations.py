@@ -1,0 +1,123 @@
+"""What MatrixMarket, KONECT, DIMACS and JSON Lines files say about themselves in their first lines."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+from quadspark.errors import InputError
+
+MAX_DECLARED_NODES = 2**32 - 1
+TITLES = {"mtx": "MatrixMarket", "konect": "KONECT", "dimacs": "DIMACS", "json": "JSON Lines"}
+_JSON_SAMPLE_LINES = 2000
+
+
+@dataclass(frozen=True)
+class Declared:
+    node_counts: tuple[int, ...] = ()  # nodes are numbered from 1; two counts for two sides
+    bipartite: bool = False
+    rows: int | None = None
+
+    def check_rows(self, name: str, rows: int) -> None:
+        if self.rows is not None and rows < self.rows:
+            raise InputError(
+                f"{name} declares {self.rows:,} rows and has {rows:,}: it is truncated. Download it again."
+            )
+
+
+class Preamble(NamedTuple):
+    lines: int
+    names: tuple[str, ...]
+    comment: str
+    declared: Declared
+
+
+def _first_row(lines: Sequence[str], comment: str, start: int = 0) -> tuple[int, list[str]]:
+    rows = ((at, lines[at].split()) for at in range(start, len(lines)) if not re.match(comment, lines[at]))
+    return next(((at, fields) for at, fields in rows if fields), (len(lines), []))
+
+
+def _counts(name: str, fields: Sequence[str], expected: int, what: str) -> list[int]:
+    if len(fields) != expected or not all(re.fullmatch("[0-9]{1,20}", field) for field in fields):
+        raise InputError(f"{name} lacks {what}. If it is a plain edge list, pass --format text.")
+    return [int(field) for field in fields]
+
+
+def declare(name: str, node_counts: Sequence[int], bipartite: bool = False, rows: int | None = None) -> Declared:
+    if sum(node_counts) > MAX_DECLARED_NODES:
+        raise InputError(f"{name} declares {sum(node_counts):,} nodes. The most is {MAX_DECLARED_NODES:,}.")
+    return Declared(tuple(node_counts), bipartite, rows)
+
+
+def _matrix_market(name: str, lines: Sequence[str]) -> Preamble:
+    comment = r"^[ \t]*%"
+    banner = next(line for line in lines if line.strip()).lower().split()
+    if "array" in banner:
+        raise InputError(f"{name} is a dense MatrixMarket array. Save it in the coordinate format.")
+    at, fields = _first_row(lines, comment)
+    height, width, entries = _counts(name, fields, 3, "MatrixMarket's size line (rows, columns, entries)")
+    values = () if "pattern" in banner else ("real", "imaginary") if "complex" in banner else ("weight",)
+    sides = [height] if height == width else [height, width]
+    return Preamble(at + 1, ("src", "dst", *values), comment, declare(name, sides, height != width, entries))
+
+
+def _konect(name: str, lines: Sequence[str]) -> Preamble:
+    comment = r"^[ \t]*%"
+    at, fields = _first_row(lines, comment)
+    preamble = [line.strip("% \t").split() for line in lines[:at] if line.strip()]
+    bipartite = bool(preamble) and preamble[0][:1] == ["bip"]
+    counts = preamble[1] if len(preamble) > 1 else []
+    sides = [int(count) for count in counts[1:]] if len(counts) == 3 and all(map(str.isdecimal, counts)) else []
+    names = ("src", "dst", "weight", "time")[: max([2, *(len(line.split()) for line in lines[at : at + 1000])])]
+    return Preamble(at, names, comment, declare(name, sides if bipartite else sides[:1], bipartite))
+
+
+def _dimacs(name: str, lines: Sequence[str]) -> Preamble:
+    comment = r"^[ \t]*[cnv](?:[ \t]|$)"  # n and v lines describe nodes
+    at, problem = _first_row(lines, comment)
+    nodes, edges = _counts(name, problem[2:4], 2, "DIMACS's problem line (p sp NODES EDGES)")
+    _, fields = _first_row(lines, comment, at + 1)
+    tagged = not fields or fields[0].isalpha()
+    names = ("kind",) * tagged + ("src", "dst", "weight")[: max(len(fields) - tagged, 2)]
+    # Colouring instances often count each edge twice.
+    return Preamble(at + 1, names, comment, declare(name, [nodes], rows=edges if problem[1] == "sp" else None))
+
+
+PREAMBLES = {"mtx": _matrix_market, "konect": _konect, "dimacs": _dimacs}
+
+
+def _json_rows(lines: Sequence[str]) -> Iterator[dict[str, Any]]:
+    for line in islice(lines, _JSON_SAMPLE_LINES):
+        try:
+            row = json.loads(line)
+        except (ValueError, RecursionError):
+            continue
+        if isinstance(row, dict):
+            yield row
+
+
+def json_columns(
+    name: str, lines: Sequence[str], known: Sequence[str] | None
+) -> tuple[tuple[str, ...], set[str], tuple[list[str], ...]]:
+    """The keys in the order that they are written, those that hold only integers, and a sample of the numbers."""
+    rows = list(_json_rows(lines))
+    if not rows or (len(rows) == 1 and any(isinstance(value, list) for value in rows[0].values())):
+        raise InputError(f'{name} is not JSON Lines. Save it with one object a line, such as {{"src": 1, "dst": 2}}.')
+    names = tuple(dict.fromkeys([*(known or ()), *(key for row in rows for key in row)]))
+    integers = {key for key in names if all(type(row.get(key)) in (int, type(None)) for row in rows)}
+    return (
+        names,
+        integers,
+        tuple([json.dumps(row[key]) if row.get(key) is not None else "" for key in names] for row in rows),
+    )
+
+
+def check_json_ids(name: str, keys: Sequence[str], lines: Sequence[str]) -> None:
+    for row in _json_rows(lines):
+        for key in keys:
+            if isinstance(row.get(key), (float, list, dict)):
+                raise InputError(f"The id '{key}' in {name} is {str(row[key])[:60]}. Ids must be integers or strings.")

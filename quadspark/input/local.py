@@ -1,0 +1,125 @@
+"""Reads local files into memory, keeping the order of their rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quadspark import storage
+from quadspark.edges import LocalEdges
+from quadspark.errors import InputError
+from quadspark.input import parts as rules
+from quadspark.input.arrays import from_numpy, repeated
+from quadspark.input.arrow_checks import cast_exactly, common_id_type, is_text
+from quadspark.input.arrow_text import read_text
+from quadspark.input.columnar import read_columnar
+from quadspark.input.columns import ID_ROLES
+from quadspark.input.credentials import redact
+from quadspark.input.layout import sniff_all
+from quadspark.input.options import ReadOptions
+from quadspark.input.parts import Part
+from quadspark.input.sources import COLUMNAR, LINES, Source, find, needs_spark, reading
+from quadspark.input.values import BadRows
+
+_MOST_DECLARED_NODES = 200_000_000  # as text, their ids fill a string array
+
+
+def read_local(inputs: Sequence[str], options: ReadOptions) -> LocalEdges:
+    _refuse_spark_inputs(inputs, options)
+    parts = [part for path in inputs for part in read_parts(find(path, options), options)]
+    bipartite, skipped_rows = rules.settle(parts, redact(", ".join(map(str, inputs))), options)
+    listed = read_local_nodes(options.nodes, options) if options.nodes else None
+    edges = assemble(parts, bipartite, listed, skipped_rows)
+    pa.default_memory_pool().release_unused()
+    return edges
+
+
+def read_local_nodes(path: str, options: ReadOptions) -> pa.Table:
+    """A node list as `id`, and `side` if it has that column."""
+    options = options.for_node_list()
+    _refuse_spark_inputs([path], options)
+    parts = read_parts(find(path, options), options, node_list=True)
+    BadRows.total(part.bad for part in parts).settle(sum(part.row_count for part in parts), None)
+    return _joined(parts) if parts else pa.table({"id": pa.nulls(0, pa.string()), "side": pa.nulls(0, pa.string())})
+
+
+def read_parts(source: Source, options: ReadOptions, node_list: bool = False) -> list[Part]:
+    """A remote file is copied here first."""
+    if source.format in COLUMNAR:
+        return read_columnar(source, options, node_list)
+    if source.format not in LINES:
+        from quadspark.input.documents import read_documents
+
+        return read_documents(source, options, node_list)
+    parts = []
+    announced = set()
+    for file, layout in sniff_all(source, options, node_list):
+        name = source.name_of(file)
+        with reading(name), storage.filesystem(file.path, source.spark).reading(file.path) as path:
+            part, layout = read_text(path, name, layout, options)
+        if (how := (layout.describe(), layout.columns.names)) not in announced:
+            layout.columns.announce(name if announced else source.name, layout.describe())
+            announced.add(how)
+        parts.append(part)
+    return parts
+
+
+def assemble(parts: Sequence[Part], bipartite: bool, listed: pa.Table | None, skipped_rows: int = 0) -> LocalEdges:
+    rows = _joined(parts)
+    lists = [part.nodes for part in parts if part.nodes is not None] + ([] if listed is None else [listed])
+    for part in parts:
+        lists += [_numbered(count, side) for side, count in rules.declared_sides(part.declared, bipartite).items()]
+    if lists and not len(rows):
+        rows = _with_ids(rows, common_id_type([nodes["id"] for nodes in lists]))
+    fitted = [_fit(nodes, rows["src"].type, bipartite) for nodes in lists]
+    suspect = next((part.columns for part in parts if part.columns.suggest_two_modes), None)
+    if suspect and not bipartite and pc.any(pc.is_in(rows["src"], value_set=pc.unique(rows["dst"]))).as_py():
+        rules.warn_of_two_modes(suspect)
+    return LocalEdges(rows, pa.concat_tables(fitted) if fitted else None, bipartite, skipped_rows)
+
+
+def _refuse_spark_inputs(inputs: Sequence[str], options: ReadOptions) -> None:
+    if reason := needs_spark(inputs, options):
+        raise InputError(f"Only Spark can read this input: {reason}. Use a Spark engine, or export it to a local file.")
+
+
+def _ids(table: pa.Table) -> list[pa.ChunkedArray]:
+    return [table[role] for role in table.column_names if role in ID_ROLES]
+
+
+def _with_ids(table: pa.Table, kind: pa.DataType) -> pa.Table:
+    return pa.table({role: table[role].cast(kind) if role in ID_ROLES else table[role] for role in table.column_names})
+
+
+def _joined(parts: Sequence[Part]) -> pa.Table:
+    ids = [column for part in parts for column in _ids(part.rows)]
+    kind = common_id_type(ids)
+    numbers = is_text(kind) and all(part.integer_ids for part in parts)
+    if numbers and all(cast_exactly(column, pa.int64()) is not None for column in ids):
+        kind = pa.int64()
+    shared = [role for role in parts[0].rows.column_names if all(role in part.rows.column_names for part in parts)]
+    return pa.concat_tables(_with_ids(part.rows.select(shared), kind) for part in parts)
+
+
+def _numbered(count: int, side: str | None) -> pa.Table:
+    if count > _MOST_DECLARED_NODES:
+        raise InputError(f"The input declares {count:,} nodes, too many for memory. Use --engine tiles.")
+    ids = {"id": from_numpy(np.arange(1, count + 1))}
+    return pa.table(ids | {"side": repeated(side, count)} if side else ids)
+
+
+def _fit(nodes: pa.Table, kind: pa.DataType, bipartite: bool) -> pa.Table:
+    """A node list with the id type of the edges."""
+    ids = cast_exactly(nodes["id"], kind)
+    if ids is None:
+        misfits = nodes["id"]
+        while len(misfits) > 1:
+            half = len(misfits) // 2
+            misfits = misfits[:half] if cast_exactly(misfits[:half], kind) is None else misfits[half:]
+        raise rules.misfit_node(misfits[0].as_py(), kind)
+    if bipartite and "side" not in nodes.column_names:
+        raise rules.sideless_nodes()
+    return pa.table({"id": ids, "side": nodes["side"]} if bipartite else {"id": ids})

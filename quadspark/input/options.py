@@ -1,0 +1,68 @@
+"""What the user said about the input. Whatever is left as None is worked out from the input itself."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from quadspark.errors import InputError
+from quadspark.input.credentials import redact, redact_options, remember
+
+BAD_ROWS = ("fail", "skip")
+DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    # A column's name, or its position counted from 1.
+    src: str | int | None = None
+    dst: str | int | None = None
+    weight: str | int | None = None
+    time: str | int | None = None
+    bipartite: bool = False
+    nodes: str | None = None
+    format: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    comment: str | None = None  # the characters that start a comment line, or "none"
+    decimal: str | None = None
+    bad_rows: str = "fail"
+    where: str | None = None
+    reader_options: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        for name, value in self.reader_options.items():
+            remember(value, name)
+        if self.bad_rows not in BAD_ROWS:
+            raise InputError(f"Unknown --bad-rows '{self.bad_rows}'. Choose from: {', '.join(BAD_ROWS)}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is '.' or ',', not '{self.decimal}'.")
+        if self.delimiter is not None:
+            delimiter = DELIMITERS.get(self.delimiter.lower(), self.delimiter.replace("\\t", "\t"))
+            if len(delimiter) != 1 or delimiter in '"\r\n\0' or delimiter.isalnum():
+                raise InputError(
+                    f"--delimiter is one character that is not a letter, digit or quote, or one of: "
+                    f"{', '.join(DELIMITERS)}. It cannot be '{self.delimiter}'."
+                )
+            object.__setattr__(self, "delimiter", delimiter)
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise InputError(f"Unknown --encoding '{self.encoding}'. Try utf-8, utf-16 or windows-1252.") from None
+
+    def described(self) -> dict[str, Any]:
+        """The options that were set, without credentials."""
+        chosen = asdict(self) | {"reader_options": redact_options(self.reader_options) or None}
+        return {
+            name: redact(value) if isinstance(value, str) else value
+            for name, value in chosen.items()
+            if value is not None
+        }
+
+    def for_node_list(self) -> ReadOptions:
+        """A node list is a file of its own: what was said about the columns and format of the edges does not apply."""
+        return ReadOptions(encoding=self.encoding, comment=self.comment)

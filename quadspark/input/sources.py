@@ -1,0 +1,263 @@
+"""What each input is: its files, its format, and whether it takes Spark to read it."""
+
+from __future__ import annotations
+
+import fnmatch
+import glob
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from quadspark import storage
+from quadspark.errors import InputError
+from quadspark.input import streams
+from quadspark.input.credentials import redact, remember
+from quadspark.input.options import ReadOptions
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+COLUMNAR = ("parquet", "orc")
+LINES = ("text", "json", "konect", "mtx", "dimacs")
+DOCUMENTS = ("pajek", "graphml", "gml", "xlsx")
+FORMATS = COLUMNAR + LINES + DOCUMENTS
+
+_ALIASES = dict.fromkeys(("csv", "tsv", "txt", "snap", "edgelist", "gephi", "neo4j"), "text") | {
+    **dict.fromkeys(("jsonl", "ndjson"), "json"),
+    **{"matrixmarket": "mtx", "gr": "dimacs", "net": "pajek", "excel": "xlsx"},
+}
+# Read as plain Parquet, these folders would give deleted and replaced rows too.
+_TABLE_FOLDERS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/version-hint.text": "iceberg"}
+_BINARY_SIGNATURES = {
+    "parquet": rb"PAR1(\x15|.*PAR1\Z)",
+    "orc": rb"ORC[^\n]{0,64}?[\x00-\x08]",
+    "avro": rb"Obj\x01",
+    "xlsx": rb"PK\x03\x04",
+}
+_TEXT_SIGNATURES = {
+    "mtx": r"\s*%%?MatrixMarket",
+    "konect": r"\s*%\s*(sym|asym|bip)\b",
+    "dimacs": r"(\s*c( [^\n]*)?\n)*\s*p +[a-z]+ +\d+ +\d+",
+    "pajek": r"(\s*%[^\n]*\n)*\s*\*(vertices|network)\b",
+    "graphml": r"\s*<(\?xml|!--|!doctype graphml|graphml)",
+    "gml": r"(\s*(#|creator\b|version\b)[^\n]*\n)*\s*graph\s*\[",
+    "json": r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[])',
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input. `files` is empty where Spark finds them by itself."""
+
+    path: str
+    format: str
+    files: tuple[storage.Entry, ...] = ()
+    spark: SparkSession | None = None
+
+    @property
+    def name(self) -> str:
+        return redact(self.path)
+
+    @property
+    def root(self) -> str:
+        """The folder or file that the input names, up to its first wildcard."""
+        if storage.is_remote(self.path):
+            return _before_wildcard(self.path)
+        path = storage.local_path(self.path)
+        return path if os.path.exists(path) else _before_wildcard(path)
+
+    def name_of(self, file: storage.Entry) -> str:
+        return self.name if file.path == self.root else redact(file.path)
+
+    def head(self, file: storage.Entry, limit: int = streams.HEAD_BYTES) -> streams.Head:
+        packed = os.path.splitext(file.name)[1] in (".bz2", ".xz", ".zst")
+        size = max(limit, streams.HEAD_BYTES) if packed else limit
+        with reading(self.name_of(file)):
+            start = storage.filesystem(file.path, self.spark).head(file.path, size)
+        return streams.open_head(self.name_of(file), start, file.size, limit)
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        cause = redact(getattr(error, "strerror", None) or str(error)).strip().rstrip(".")
+        advice = "" if isinstance(error, PermissionError) else " If it is truncated or damaged, export it again."
+        raise InputError(f"Cannot read {name}: {cause}.{advice}") from None
+
+
+def find(path: str, options: ReadOptions, spark: SparkSession | None = None) -> Source:
+    path = os.fspath(path)
+    remember(path)
+    format = _named_format(path, options)
+    if format and (format not in FORMATS or (format in COLUMNAR and storage.is_remote(path))):
+        return Source(path, format, spark=spark)
+    with reading(redact(path)):
+        files = storage.filesystem(path, spark)
+        if table := _table_format(path, files):
+            if format:
+                raise InputError(f"{redact(path)} is a {table} table, whose files hold old rows too. Drop --format.")
+            return Source(path, table, spark=spark)
+        found = tuple(file for entry in _matches(path, files) for file in _data_files(entry, files) if file.size)
+    if not found:
+        raise no_rows(redact(path))
+    source = Source(path, format or "", found, spark)
+    if not format:
+        kinds = {_kind(file): file for file in reversed(found)}
+        formats = {_sniff_format(source, file, options): file for file in list(kinds.values())[:20]}
+        if len(formats) > 1:
+            mixed = " and ".join(f"{file.name} ({kind})" for kind, file in formats.items())
+            raise InputError(f"{source.name} mixes formats: {mixed}. Pick the files with a glob, such as '*.csv'.")
+        source = Source(path, next(iter(formats)), found, spark)
+    allowed = {"sheet"} if source.format == "xlsx" else set()
+    if source.format in LINES + DOCUMENTS and (unknown := set(options.reader_options) - allowed):
+        raise InputError(
+            f"--reader-option {min(unknown)} does not apply to {source.name}, which is read as {source.format}. "
+            "For text, use --header, --delimiter, --encoding, --comment and --decimal."
+        )
+    return source
+
+
+def no_rows(name: str) -> InputError:
+    return InputError(f"{name} has no rows. Check the path, and the step that writes it.")
+
+
+def needs_spark(inputs: Sequence[str], options: ReadOptions) -> str | None:
+    """Why only Spark can read these inputs, if that is so."""
+    if options.where:
+        return "--where is a Spark SQL condition"
+    node_list = [(options.nodes, options.for_node_list())] if options.nodes else []
+    for path, chosen in [(os.fspath(path), options) for path in inputs] + node_list:
+        remember(path)
+        format = _named_format(path, chosen)
+        if storage.is_remote(path) and format != "jdbc":
+            return f"{redact(path)} is a remote path"
+        format = find(path, chosen).format
+        if format not in FORMATS:
+            return f"{redact(path)} is a {'catalog' if format == 'table' else format} table"
+        if format in COLUMNAR and chosen.reader_options:
+            return "--reader-option is for Spark's reader"
+    return None
+
+
+def estimate_rows(inputs: Sequence[str], options: ReadOptions) -> int:
+    """Rows in local files: exact for Parquet and ORC, and judged from the head of the largest file for the rest."""
+    total = 0
+    for source in (find(path, options) for path in inputs):
+        if source.format in COLUMNAR:
+            from quadspark.input.columnar import count_rows
+
+            total += count_rows(source)
+        elif source.files:
+            largest = max(source.files, key=lambda file: file.size)
+            with reading(source.name), open(largest.path, "rb") as file:
+                start = file.read(streams.HEAD_BYTES)
+            head = streams.open_head(source.name_of(largest), start, largest.size, limit=32 << 20)
+            lines = max(head.data.count(b"\n"), head.data.count(b"\r"), 1)
+            total += round(lines * sum(file.size for file in source.files) / len(start))
+    return total
+
+
+def _named_format(path: str, options: ReadOptions) -> str | None:
+    if path.startswith(("table:", "jdbc:")):
+        return path.partition(":")[0]
+    if not options.format:
+        return None
+    name = _ALIASES.get(options.format.lower(), options.format.lower())
+    return name if name in (*FORMATS, "jdbc") else options.format
+
+
+def _before_wildcard(path: str) -> str:
+    fixed = re.split(r"[*?\[{]", path)[0]
+    return path if fixed == path else fixed.rpartition("/")[0]
+
+
+def _table_format(path: str, files: storage.Files) -> str | None:
+    root = Source(path, "").root
+    for marker, format in _TABLE_FOLDERS.items():
+        if files.exists(storage.join(path, marker)):
+            return format
+        folders = [] if storage.is_remote(path) else [Path(root), *Path(root).parents]
+        for folder in folders:
+            if os.path.exists(folder / marker):
+                raise InputError(
+                    f"{path} lies inside the {format} table {folder}, whose files hold old rows too. "
+                    "Give the table itself, and pick rows with --where."
+                )
+    return None
+
+
+def _matches(path: str, files: storage.Files) -> list[storage.Entry]:
+    if not storage.is_remote(path):
+        local = storage.local_path(path)
+        if os.path.exists(local) and not os.path.isfile(local) and not os.path.isdir(local):
+            raise InputError(f"{path} is a pipe or a device. The input is read more than once: save it to a file.")
+    if entry := files.stat(path):
+        return [entry]
+    if isinstance(files, storage.HadoopFiles):
+        matches = list(files.glob(path))
+    elif storage.is_remote(path):
+        pattern = [re.compile(fnmatch.translate(part)) for part in path.rstrip("/").split("/")]
+        below = files.walk(_before_wildcard(path)) if glob.has_magic(path) else []
+        matches = [file for file in below if all(map(re.Pattern.match, pattern, file.path.split("/")))]
+    else:
+        names = {name for pattern in _expand_braces(storage.local_path(path)) for name in glob.glob(pattern)}
+        matches = [entry for name in sorted(names) if (entry := files.stat(name))]
+    if matches := [entry for entry in matches if not _hidden(entry)]:
+        return matches
+    raise InputError(f"No file {'matches' if glob.has_magic(path) else 'or folder is at'} {redact(path)}.")
+
+
+def _expand_braces(pattern: str) -> list[str]:
+    """Hadoop's {a,b}, which Python's glob lacks."""
+    match = re.search(r"\{([^{}]*)\}", pattern)
+    if not match:
+        return [pattern]
+    choices = (pattern[: match.start()] + choice + pattern[match.end() :] for choice in match[1].split(","))
+    return [expanded for choice in choices for expanded in _expand_braces(choice)]
+
+
+def _hidden(entry: storage.Entry) -> bool:
+    """Spark's rule: _SUCCESS, .crc files and half-written copies are not data, but _day=1 is a partition."""
+    name = entry.name
+    return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("._COPYING_")
+
+
+def _data_files(entry: storage.Entry, files: storage.Files) -> Iterator[storage.Entry]:
+    if not entry.is_folder:
+        yield entry
+        return
+    for child in files.list(entry.path):
+        if not _hidden(child) and not re.match(r"(?i)(readme|licen[cs]e)(\.|$)", child.name):
+            yield from _data_files(child, files)
+
+
+def _kind(file: storage.Entry) -> str:
+    """Files with one extension are taken to have one format."""
+    stem, suffix = os.path.splitext(file.name.lower())
+    return os.path.splitext(stem)[1] if suffix in streams.COMPRESSION_SUFFIXES else suffix
+
+
+def _sniff_format(source: Source, file: storage.Entry, options: ReadOptions) -> str:
+    head = source.head(file, limit=1 << 16)
+    name = source.name_of(file)
+    for format, signature in _BINARY_SIGNATURES.items():
+        if re.match(signature, head.data, re.DOTALL):
+            if head.compression or (format == "xlsx" and not re.search(rb"xl/|Content_Types", head.data)):
+                raise InputError(f"{name} is an archive of other files. Unpack it first.")
+            return format
+    if head.data[257:262] == b"ustar" and b"\0" in head.data[:257]:
+        raise InputError(f"{name} is a tar archive. Unpack it first.")
+    if _kind(file) in (".xls", ".ods") and head.data.startswith(b"\xd0\xcf"):
+        raise InputError(f"{name} is an old Excel workbook. Save it as .xlsx or as CSV.")
+    if _kind(file) in (".parquet", ".orc"):
+        return _kind(file)[1:]
+    text = streams.decode_head(name, head._replace(whole=True), streams.choose_encoding(name, head, options.encoding))
+    return next((format for format, start in _TEXT_SIGNATURES.items() if re.match(start, text, re.I)), "text")

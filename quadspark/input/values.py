@@ -1,0 +1,114 @@
+"""What a good row is, and what to say about a bad one. The patterns mean the same to Python, Arrow and Java."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from quadspark.errors import InputError
+from quadspark.progress import log
+
+PADDING = " \t\u00a0"
+INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
+NUMBER = r"^[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
+# With thousands separators or a decimal comma, for each decimal mark. Spaces and apostrophes group with either.
+WRITTEN_NUMBER = {
+    ".": r"^[+-]?[1-9][0-9]{0,2}(?:[,' \u00a0\u202f][0-9]{3})+(?:\.[0-9]*)?$",
+    ",": r"^[+-]?(?:[1-9][0-9]{0,2}(?:[.' \u00a0\u202f][0-9]{3})+|[0-9]+)(?:,[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
+}
+WRITTEN_NUMBER = {mark: text.replace(r"\u00a0\u202f", "\u00a0\u202f") for mark, text in WRITTEN_NUMBER.items()}
+GROUP_MARKS = {".": ",' \u00a0\u202f", ",": ".' \u00a0\u202f"}
+ISO_TIME = (
+    r"^(?P<year>[0-9]{4})[-/](?P<month>[0-9]{1,2})[-/](?P<day>[0-9]{1,2})"
+    r"(?:[T ](?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9])(?P<fraction>\.[0-9]{1,9})?)?"
+    r" ?(?:Z|UTC|(?P<sign>[+-])(?P<hours>0[0-9]|1[0-7])(?::?(?P<minutes>[0-5][0-9]))?)?)?$"
+)
+EXACT_FLOAT_LIMIT = 2**53
+EXAMPLES = 3
+
+
+class Problem(IntEnum):
+    """Why a row is bad. A row with several problems has the first."""
+
+    COMMENT = 1
+    QUOTE = 2
+    JSON = 3
+    FEW_FIELDS = 4
+    MANY_FIELDS = 5
+    NO_ID = 6
+    FLOAT_ID = 7
+    SIDE = 8
+    WEIGHT = 9
+    NEGATIVE_WEIGHT = 10
+    TIME = 11
+
+
+_CAUSE_AND_FIX = {
+    Problem.COMMENT: (
+        "a first character that could start a comment or an id",
+        "Pass --comment '#%' or --comment none.",
+    ),
+    Problem.QUOTE: ("a quote that does not close at the end of its field", 'Write a quote inside a field as "".'),
+    Problem.JSON: ("text that is not one JSON object", "JSON Lines has one object a line."),
+    Problem.FEW_FIELDS: ("too few fields", "Check --delimiter."),
+    Problem.MANY_FIELDS: ("more fields than the other rows", "Quote the values that hold the delimiter."),
+    Problem.NO_ID: ("a null or empty id", ""),
+    Problem.FLOAT_ID: ("a floating-point id that is not an exact whole number", "Store ids as integers or text."),
+    Problem.SIDE: ("a side that is not src or dst", ""),
+    Problem.WEIGHT: ("a weight that is missing, NaN, infinite or not a number", "For decimal commas, see --decimal."),
+    Problem.NEGATIVE_WEIGHT: ("a negative weight", "Weights must be 0 or more."),
+    Problem.TIME: ("an unreadable time", "A time is an epoch number or an ISO date, such as 2024-05-01T12:30:00Z."),
+}
+
+
+@dataclass
+class BadRows:
+    counts: Counter[Problem] = field(default_factory=Counter)
+    examples: list[str] = field(default_factory=list)
+
+    @property
+    def count(self) -> int:
+        return sum(self.counts.values())
+
+    def add_example(self, place: str, problem: Problem, text: str) -> None:
+        shown = re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", "?", text[:200]) + ("..." if len(text) > 200 else "")
+        self.examples.append(f"{place} has {_CAUSE_AND_FIX[problem][0]}: {shown}")
+
+    @staticmethod
+    def total(parts: Iterable[BadRows]) -> BadRows:
+        total = BadRows()
+        for part in parts:
+            total.counts += part.counts
+            total.examples += part.examples[: EXAMPLES - len(total.examples)]
+        return total
+
+    def settle(self, good_rows: int, policy: str | None) -> None:
+        """Stop, or warn if bad rows may be skipped. `policy` is None where there is no --bad-rows to offer."""
+        if not self.count:
+            return
+        causes = "; ".join(f"{count:,} with {_CAUSE_AND_FIX[kind][0]}" for kind, count in sorted(self.counts.items()))
+        rows = f"{self.count:,} bad row{'s' * (self.count > 1)} of {self.count + good_rows:,}"
+        if policy == "skip" and good_rows:
+            log.warning("Skipped %s (%s). For example, %s", rows, causes, self.examples[0])
+            return
+        fixes = [_CAUSE_AND_FIX[kind][1] for kind in sorted(self.counts)]
+        if not good_rows:
+            fixes.append("No row is good: check that these are the right columns.")
+        elif policy:
+            fixes.append("Correct the input, or pass --bad-rows skip to leave such rows out.")
+        else:
+            fixes.append("Correct or drop those rows.")
+        found = f"Found {rows}" + (f" ({causes}):" if self.count > len(self.examples) else ":")
+        raise InputError("\n  ".join([found, *self.examples]) + "\n" + " ".join(filter(None, fixes)))
+
+
+def is_number(text: str) -> bool:
+    return any(re.match(pattern, text) for pattern in (NUMBER, *WRITTEN_NUMBER.values()))
+
+
+def unusable_type(source: str, role: str, column: str, kind: object) -> InputError:
+    wanted = {"weight": "numbers", "time": "numbers, dates or timestamps"}.get(role, "integers or text")
+    return InputError(f"The {role} column '{column}' of {source} has the type {kind}. It must hold {wanted}.")
