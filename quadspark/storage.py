@@ -339,7 +339,8 @@ class ArrowFiles(Files):
 
     def delete(self, path: str) -> None:
         if entry := self.stat(path):
-            (self._files.delete_dir if entry.is_folder else self._files.delete_file)(self._inner(path))
+            with suppress(FileNotFoundError):
+                (self._files.delete_dir if entry.is_folder else self._files.delete_file)(self._inner(path))
 
     def _rename(self, source: str, target: str) -> None:
         entry = self.stat(source)

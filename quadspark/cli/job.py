@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from quadspark import input as reading
-from quadspark.cli.credentials import Credentials, described_conf
+from quadspark.cli.credentials import described
 from quadspark.cli.input_flags import read_options
 from quadspark.cli.job_flags import add_job_flags
 from quadspark.cli.target import Target, is_submitted
@@ -19,7 +20,7 @@ from quadspark.errors import InputError
 from quadspark.output import ResultFolder
 from quadspark.progress import log, phase, timed_phases
 from quadspark.settings import Settings, parse_size
-from quadspark.storage import is_remote, qualify
+from quadspark.storage import filesystem, is_remote, qualify
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = ["Job", "add_job_flags", "open_job"]
 
 _TABLE = "table:"
+_NOT_OPTIONS = ("inputs", "config", "verbose", "command_name", "spark_only")
 
 
 @contextmanager
@@ -97,11 +99,14 @@ class Job:
 
     def commit(self, figures: Mapping[str, Any]) -> None:
         """Publish the result. Its summary holds `figures`, and what it takes to repeat the run."""
-        hide = Credentials(vars(self._args).values()).hide
+        flags = {name: value for name, value in vars(self._args).items() if not callable(value)}
+        given = {
+            name: value for name, value in flags.items() if value not in (None, [], ()) and name not in _NOT_OPTIONS
+        }
         repeat = {
             "command": self._args.command_name,
-            "inputs": [hide(source) for source in self.inputs],
-            "options": self._described_options(),
+            "inputs": described(self.inputs),
+            "options": {name: described(value) for name, value in given.items()},
             "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(self._started)),
             "seconds": {**self._seconds, "total": round(self.elapsed, 3)},
         }
@@ -141,7 +146,12 @@ class Job:
             is_path = isinstance(path, str) and not path.startswith((_TABLE, "jdbc:"))
             return qualify(path, self.spark) if is_path else path
 
-        self.inputs = [qualified(source) for source in self.inputs]
+        def names_files(source: str) -> bool:
+            """With --format, an input may be something else, such as BigQuery's dataset.table."""
+            path = qualified(source)
+            return not self.options.format or glob.has_magic(path) or filesystem(path, self.spark).exists(path)
+
+        self.inputs = [qualified(source) if names_files(source) else source for source in self.inputs]
         self.other_inputs = [qualified(source) for source in self.other_inputs]
         self.options = replace(self.options, nodes=qualified(self.options.nodes))
         self.settings = replace(self.settings, scratch=qualified(self.settings.scratch))
@@ -149,13 +159,16 @@ class Job:
 
     def _choose_spark(self, local_only: bool) -> bool:
         engine = self.settings.engine
-        asked, needed = self._why_spark_is_asked_for(), reading.needs_spark(self.inputs, self.options)
+        asked = self._why_spark_is_asked_for()
+        # This looks at the files, which a cluster's plain paths do not allow until the session is up.
+        visible = not (self._target.may_have_default_filesystem or self._target.remote)
+        needed = reading.needs_spark(self.inputs, self.options) if visible or not asked else None
         if local_only and (reason := asked or needed or (engine in ("tiles", "sql") and f"--engine {engine}")):
             raise InputError(
                 f"`{self._args.command_name}` runs only in memory, on local files, not on Spark ({reason})."
             )
         if engine == "memory" and asked:
-            fix = "use `quadspark run`" if self._args.spark_only else "leave out --master and --remote"
+            fix = "use `quadspark run`" if self._args.spark_only else "leave that out"
             raise InputError(f"--engine memory runs without Spark, but {asked}. Choose tiles or sql, or {fix}.")
         if engine == "memory" and needed:
             raise InputError(
@@ -184,25 +197,11 @@ class Job:
             return "the scripts in jobs/ always use Spark"
         if self._target.master:
             return "--master was given"
+        if "spark.hadoop.fs.defaultFS" in self._target.conf:
+            return "--conf names a default file system"
         if self._target.remote and (self._args.remote or self.settings.engine != "memory"):
             return "a Spark Connect server was named"
         return None
 
     def _output_needs_spark(self) -> bool:
         return bool(self._output_table or is_remote(self._output or ""))
-
-    def _described_options(self) -> dict[str, Any]:
-        """Every flag that has a value, under the name that --config knows it by."""
-        hide = Credentials(vars(self._args).values()).hide
-
-        def described(value: Any) -> Any:
-            if isinstance(value, list | tuple):
-                return [described(item) for item in value]
-            return hide(value) if isinstance(value, str) else value
-
-        flags = {name: described(value) for name, value in vars(self._args).items() if not callable(value)}
-        flags["conf"] = described_conf(self._target.conf)
-        internal = ("inputs", "config", "verbose", "command_name", "spark_only")
-        return {
-            name: value for name, value in flags.items() if name not in internal and value not in (None, [], {}, ())
-        }

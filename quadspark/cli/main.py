@@ -46,7 +46,7 @@ def _execute(argv: list[str], spark_only: bool) -> int:
         try:
             args = _parse(argv)
             args.spark_only = spark_only
-            console.configure(args)
+            console.start(args.verbose)
             importlib.import_module(f"quadspark.cli.{argv[0]}").run(args)
             sys.stdout.flush()
         except SystemExit as stop:  # --help and --version
@@ -99,9 +99,13 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         top.print_help(sys.stderr)
         raise SystemExit(2)
     if argv[0] not in parsers:
-        top.parse_args(argv[:1])
-        top.error("the command comes first")
+        if argv[0] in top._option_string_actions:
+            top.parse_args(argv[:1])
+        top.error(f"the command comes first, and is one of: {', '.join(COMMANDS)}")
 
+    from quadspark.cli.credentials import remember_flags
+
+    remember_flags(argv)
     module = importlib.import_module(f"quadspark.cli.{argv[0]}")
     parser = parsers[argv[0]]
     parser.description = module.__doc__
@@ -111,6 +115,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     if "--verbose" not in parser._option_string_actions:
         parser.add_argument("--verbose", action="store_true", help="show Spark's log and tracebacks")
     args = config.parse(parser, flags)
+    remember_flags(vars(args).values())
     return argparse.Namespace(**{**chosen, **vars(args), "command_name": " ".join(words)})
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from quadspark.cli.credentials import Credentials
 from quadspark.cli.job import Job, add_job_flags, open_job
 from quadspark.cli.terminal import duration, print_table
+from quadspark.input import redact
 from quadspark.progress import phase
 from quadspark.settings import EXTRAS
 from quadspark.storage import join
@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...",
         help=f"more measures for each node: {', '.join(EXTRAS)}",
     )
-    parser.add_argument("--output-table", metavar="DB.NAME", help="also write the nodes to this catalog table")
+    output = next(group for group in parser._action_groups if group.title == "output")
+    output.add_argument("--output-table", metavar="DB.NAME", help="also write the nodes to this catalog table")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     _print_figures(measured.figures)
     places = [join(job.folder.path, "nodes/"), join(job.folder.path, "summary.json")]
     places += [f"the table {args.output_table}"] if table else []
-    written = Credentials(vars(args).values()).hide(f"{', '.join(places[:-1])} and {places[-1]}")
+    written = redact(f"{', '.join(places[:-1])} and {places[-1]}")
     print(f"Wrote {written} in {duration(job.elapsed)}.")
 
 

@@ -20,9 +20,11 @@ from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from quadspark.cli import interrupts, jvm, terminal
+from quadspark.cli.credentials import remember_flags
 from quadspark.cli.failures import explain
 from quadspark.cli.target import Target, is_submitted
 from quadspark.errors import InputError, require_extra
+from quadspark.input.credentials import HIDDEN, redact_options
 from quadspark.progress import log, phase
 from quadspark.storage import is_local_master
 
@@ -44,10 +46,7 @@ def open_session(target: Target, *, catalog: bool = False) -> Iterator[SparkSess
         with phase("start Spark"):
             home = stack.enter_context(tempfile.TemporaryDirectory(prefix="quadspark-", ignore_cleanup_errors=True))
             _silence_query_loggers()
-            if target.remote:
-                spark = _connect(stack, target, home)
-            else:
-                spark = _start(stack, target, home, catalog)
+            spark = _connect(stack, target, home) if target.remote else _start(stack, target, home, catalog)
         yield spark
 
 
@@ -73,6 +72,7 @@ def _start(stack: ExitStack, target: Target, home: str, catalog: bool) -> SparkS
     else:
         _launch(stack, target, home)
     conf = SparkConf().setAll(list(target.conf.items()))
+    remember_flags(f"{key}={value}" for key, value in conf.getAll())
     local = is_local_master(conf.get("spark.master"))
     for key, value in _defaults(home, local, catalog).items():
         conf.setIfMissing(key, value)
@@ -112,7 +112,9 @@ def _launch(stack: ExitStack, target: Target, home: str) -> None:
     os.environ.update(environment)
     os.environ.setdefault("SPARK_HOME", os.path.dirname(pyspark.__file__))
     os.environ.pop("SPARK_REMOTE", None)
-    stack.enter_context(jvm.launched(properties))
+    # The rest reach the session later, by a way that `ps` does not show.
+    public = {key: value for key, value in properties.items() if redact_options({key: value})[key] != HIDDEN}
+    stack.enter_context(jvm.launched(public))
 
 
 def _defaults(home: str, local: bool, catalog: bool) -> dict[str, str]:

@@ -5,7 +5,6 @@ On a terminal the current phase is one line that redraws itself. Anywhere else e
 
 from __future__ import annotations
 
-import argparse
 import logging
 import os
 import re
@@ -17,7 +16,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from quadspark.cli.credentials import Credentials
 from quadspark.progress import log
 
 _REDRAW_SECONDS = 0.2
@@ -67,14 +65,12 @@ class Console(logging.Handler):
         self.verbose = False
         self._stream = stream
         self._live = _is_terminal(stream)
-        self._credentials = Credentials()
         self._phases: list[tuple[str, float]] = []
         self._drawn = False
         self._done = threading.Event()
 
-    def configure(self, args: argparse.Namespace) -> None:
-        self._credentials = Credentials(vars(args).values())
-        self.verbose = args.verbose
+    def start(self, verbose: bool) -> None:
+        self.verbose = verbose
         if self.verbose:
             self._live = False
             log.setLevel(logging.DEBUG)
@@ -84,7 +80,9 @@ class Console(logging.Handler):
             threading.Thread(target=self._redraw_until_done, daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = _printable(self._credentials.hide(self.format(record)))
+        from quadspark.input import redact
+
+        text = _printable(redact(self.format(record)))
         level = record.levelname.lower()
         if not self._live:
             stamp = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(record.created))

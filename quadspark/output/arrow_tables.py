@@ -11,6 +11,7 @@ from quadspark.output.formula_guard import guard
 from quadspark.storage import Files, join
 
 ROWS_PER_FILE = 10_000_000
+_ROWS_PER_SLICE = 1_000_000
 
 
 def plain(table: pa.Table) -> pa.Table:
@@ -25,8 +26,9 @@ def plain(table: pa.Table) -> pa.Table:
     return table.replace_schema_metadata().cast(schema)
 
 
-def slices(table: pa.Table, rows: int = 1_000_000) -> list[pa.Table]:
+def slices(table: pa.Table) -> list[pa.Table]:
     """At least one slice, so that an empty table keeps its columns."""
+    rows = min(ROWS_PER_FILE, _ROWS_PER_SLICE)
     return [table.slice(start, rows) for start in range(0, max(table.num_rows, 1), rows)]
 
 

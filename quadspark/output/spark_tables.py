@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
-from pyspark.sql.types import StringType, StructField, StructType
+from pyspark.sql.types import StringType
 
 from quadspark.errors import InputError
 from quadspark.output import arrow_tables
@@ -56,7 +56,8 @@ def _column(name: str) -> Column:
 
 def _nullable(table: DataFrame) -> DataFrame:
     """Otherwise a column is `required` or `optional` in Parquet depending on the plan that computed it."""
-    return table.to(StructType([StructField(field.name, field.dataType) for field in table.schema]))
+    always = F.spark_partition_id() >= 0  # true, but not so that the optimiser can tell
+    return table.select(*(F.when(always, _column(name)).alias(name) for name in table.columns))
 
 
 def _write_csv(table: DataFrame, folder: str, formula_guard: bool) -> int:
