@@ -1,0 +1,32 @@
+import sys
+
+import pandas as pd
+import pytest
+
+import quadspark
+from benchmarks import graphs
+from tests.conftest import ROOT
+from tests.deployment.machines import run
+
+if sys.platform != "linux":  # processes are found through /proc
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture(scope="session")
+def edges(tmp_path_factory):
+    """A weighted R-MAT graph of 65,536 rows, with hubs, repeats and self-loops."""
+    return graphs.generate("rmat", 12, tmp_path_factory.mktemp("graph")).weighted()
+
+
+@pytest.fixture(scope="session")
+def expected(edges):
+    nodes = quadspark.coefficients(pd.read_parquet(edges), weight="weight")
+    assert nodes["quadrangles"].sum() > 10**7
+    return nodes.sort_values("id", ignore_index=True)
+
+
+@pytest.fixture(scope="session")
+def package_zip(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("zip")
+    run([ROOT / "scripts" / "package", "--zip-only", "--output", folder], folder)
+    return folder / "quadspark.zip"

@@ -1,0 +1,65 @@
+"""Stand-ins for other people's machines: what is installed there, and what a shell there can see."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.cluster import LOOPBACK
+from benchmarks.process import started
+
+LIMIT = 600
+SITE_PACKAGES = Path(sysconfig.get_path("purelib"))
+
+
+def site_packages(environment):
+    return environment / SITE_PACKAGES.relative_to(sys.prefix)
+
+
+def python_without(environment, *packages):
+    """A new environment with links to everything in this one, but for quadspark and `packages`."""
+    venv.create(environment, symlinks=True)
+    for entry in SITE_PACKAGES.iterdir():
+        if not any(name in entry.name for name in ("quadspark", "__pycache__", *packages)):
+            (site_packages(environment) / entry.name).symlink_to(entry)
+    return environment / "bin" / "python"
+
+
+def shell(**variables):
+    """Environment variables with no way back to this checkout or to the test's own Spark session."""
+    kept = {
+        name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "PYSPARK", "SPARK"))
+    }
+    return {**kept, "SPARK_LOCAL_IP": LOOPBACK, **{name: str(value) for name, value in variables.items()}}
+
+
+def without_cache_folders():
+    """No one can make a folder inside a file, whereas permissions would not stop root."""
+    return dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.path.join(os.devnull, "cache"))
+
+
+def run(command, folder, env=None, meanwhile=None):
+    """What a command prints. It must succeed. `meanwhile` is given the process and its log."""
+    log = folder / "command.log"
+    with started([str(word) for word in command], log, env or shell(), folder) as process:
+        if meanwhile:
+            meanwhile(process, log)
+        status = process.wait(LIMIT)
+    if status:
+        raise subprocess.SubprocessError(f"Exit status {status}:\n{log.read_text()[-8000:]}")
+    return log.read_text()
+
+
+def nodes_in(folder):
+    return pd.read_parquet(folder).sort_values("id", ignore_index=True)
+
+
+def assert_same_nodes(folder, expected):
+    found = nodes_in(folder)
+    counts = expected.select_dtypes("integer").columns
+    pd.testing.assert_frame_equal(found[counts], expected[counts], check_exact=True)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=0)
