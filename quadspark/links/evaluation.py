@@ -1,0 +1,119 @@
+"""How well five sets of features predict a graph's later edges, by the paper's protocol."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from statistics import fmean, stdev
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from quadspark.edges import Edges
+from quadspark.links.columns import FEATURE_SETS
+from quadspark.links.local import THREADS, LocalGraph
+from quadspark.links.model import Model, require_learners
+from quadspark.links.network import figures, open_network
+from quadspark.links.options import EvaluationOptions
+from quadspark.links.splits import Examples, breadth_first_sample, training_and_test
+from quadspark.progress import log, phase
+from quadspark.settings import Settings
+
+LARGE_NODES = 10_000
+SAMPLE_NODES = 3_000
+SAMPLES = 10
+REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`scores` has a row for each repeat and feature set; `importance` one for each feature of each set."""
+
+    summary: dict[str, Any]
+    scores: Any
+    importance: Any
+
+
+def evaluate_edges(
+    edges: Edges, options: EvaluationOptions | None = None, settings: Settings | None = None
+) -> Evaluation:
+    require_learners()
+    options = options or EvaluationOptions()
+    with open_network(edges, settings or Settings()) as network:
+        graph = network.graph
+        sampled = graph.size > LARGE_NODES
+        repeats = options.repeats or (SAMPLES if sampled else REPEATS)
+        randoms = [np.random.default_rng([options.seed, repeat]) for repeat in range(repeats)]
+        if sampled:
+            with phase("sample"):
+                graphs = [breadth_first_sample(graph, SAMPLE_NODES, random) for random in randoms]
+        else:
+            graphs = [graph.among(np.arange(graph.size))] * repeats
+
+    times = graphs[0].times
+    if times is not None and len(times) > 1 and times.min() == times.max():
+        log.warning("All edges have the same time, so they are split at random.")
+    with phase("train and test"), ThreadPoolExecutor(THREADS) as pool:
+        outcomes = [outcome for some in pool.map(_repeat, range(repeats), graphs, randoms) for outcome in some]
+
+    summary = {
+        **figures(edges, network),
+        "split": "random" if times is None else "time",
+        "sample_nodes": SAMPLE_NODES if sampled else None,
+        "repeats": repeats,
+        "seed": options.seed,
+        **_averages(outcomes),
+    }
+    scores = [{name: value for name, value in outcome.items() if name != "importance"} for outcome in outcomes]
+    importance = [
+        {"feature_set": name, "feature": feature, "importance": share}
+        for name, shares in summary["importance"].items()
+        for feature, share in shares.items()
+    ]
+    return Evaluation(summary, pa.Table.from_pylist(scores), pa.Table.from_pylist(importance))
+
+
+def ranking_quality(test: Examples, scores: np.ndarray) -> dict[str, float]:
+    """Estimates of the scores over all pairs, from the weighted sample."""
+    from sklearn.metrics import average_precision_score, roc_auc_score
+
+    return {
+        "roc_auc": float(roc_auc_score(test.labels, scores, sample_weight=test.weights)),
+        "average_precision": float(average_precision_score(test.labels, scores, sample_weight=test.weights)),
+    }
+
+
+def _repeat(repeat: int, graph: LocalGraph, random: np.random.Generator) -> list[dict[str, Any]]:
+    training, test = training_and_test(graph, random)
+    # The two classes weigh the same in training: at their true odds, trees this few would barely split.
+    class_weights = np.bincount(training.labels, training.weights)
+    weights = training.weights * (len(training.labels) / 2 / class_weights)[training.labels.astype(int)]
+    outcomes = []
+    for name, inputs in FEATURE_SETS.items():
+        model = Model.fit(training.features, inputs, training.labels, weights)
+        outcomes.append(
+            {
+                "repeat": repeat + 1,
+                "feature_set": name,
+                **ranking_quality(test, model.scores(test.features)),
+                "positives": int(test.labels.sum()),
+                "negatives": round(test.weights[~test.labels].sum()),
+                "importance": model.importance(),
+            }
+        )
+    return outcomes
+
+
+def _averages(outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+    by_set = {name: [outcome for outcome in outcomes if outcome["feature_set"] == name] for name in FEATURE_SETS}
+    averages: dict[str, Any] = {}
+    for measure in ("roc_auc", "average_precision"):
+        values = {name: [outcome[measure] for outcome in some] for name, some in by_set.items()}
+        averages[measure] = {name: fmean(some) for name, some in values.items()}
+        averages[f"{measure}_std"] = {name: stdev(some) if len(some) > 1 else None for name, some in values.items()}
+    averages["importance"] = {
+        name: {feature: fmean(outcome["importance"][feature] for outcome in by_set[name]) for feature in features}
+        for name, features in FEATURE_SETS.items()
+    }
+    return averages

@@ -1,0 +1,41 @@
+"""The choices of `evaluate` and `predict`, checked before any input is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from quadspark.errors import InputError
+
+NARROWEST_WALK = 128
+
+
+@dataclass(frozen=True)
+class EvaluationOptions:
+    repeats: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check("seed", self.seed, 0)
+        if self.repeats is not None:
+            _check("repeats", self.repeats, 1)
+
+
+@dataclass(frozen=True)
+class PredictionOptions:
+    top: int
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check("top", self.top, 1)
+        _check("seed", self.seed, 0)
+
+    @property
+    def width(self) -> int:
+        """Of the walk that finds the candidates."""
+        return max(NARROWEST_WALK, 2 * self.top)
+
+
+def _check(option: str, value: int, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"'{option}' must be a whole number, {least} or more, not {value!r}.")

@@ -1,0 +1,106 @@
+"""A graph on Spark under its users' ids: from ids to numbers, and back."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import accumulate
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from quadspark.edges import SIDES, SparkEdges
+from quadspark.engines.keep import Keeper
+from quadspark.links.columns import FEATURES
+from quadspark.links.distributed import SparkGraph
+from quadspark.links.model import Model
+from quadspark.links.numbering import SHOWN_UNKNOWN, unknown_nodes
+from quadspark.links.options import PredictionOptions
+from quadspark.links.spark_pairs import with_features
+from quadspark.links.tasks import score_batches
+from quadspark.settings import Settings
+
+# The leading bits of a node's checksum choose a bucket, so that buckets can be sorted apart and laid end to end.
+BUCKET_BITS = 10
+
+
+class SparkNetwork:
+    def __init__(self, edges: SparkEdges, settings: Settings, keeper: Keeper) -> None:
+        self.engine = "sql" if settings.engine == "sql" else "tiles"
+        self.keeper, self.bipartite = keeper, edges.bipartite
+        self.numbers, size = self._number_nodes(edges)
+        rows = self._numbered(self._numbered(edges.rows, "src", "u"), "dst", "v").where(F.col("u") != F.col("v"))
+        ends = [F.least("u", "v").alias("low"), F.greatest("u", "v").alias("high")]
+        timed = "time" in edges.rows.columns
+        merged = rows.groupBy(*ends).agg(F.min("time").alias("time")) if timed else rows.select(*ends).distinct()
+        sides = self.numbers.select("node", "side")
+        self.graph = SparkGraph(keeper.keep(merged), sides, size, edges.bipartite, settings, keeper)
+
+    def features(self, pairs: DataFrame) -> DataFrame:
+        numbered = self.keeper.keep(self._numbered(self._numbered(pairs.select(*SIDES), "src", "u"), "dst", "v"))
+        for end, number in zip(SIDES, "uv", strict=True):
+            self._refuse_unknown(numbered.where(F.col(number).isNull()).select(end), end, "pairs")
+        rows = with_features(self.graph, numbered.select(*SIDES, "u", "v").toDF("src_id", "dst_id", *SIDES))
+        return self._result(rows.select(F.col("src_id").alias("src"), F.col("dst_id").alias("dst"), *FEATURES))
+
+    def find(self, chosen: DataFrame | None) -> DataFrame:
+        """The numbers of the chosen nodes, or of all."""
+        if chosen is None:
+            return self.numbers.select("node")
+        found = []
+        for side in SIDES if self.bipartite else SIDES[:1]:
+            names = chosen.where(F.col("side") == side) if self.bipartite else chosen
+            numbered = self._numbered(names.select(F.col("id").alias(side)), side, "node")
+            self._refuse_unknown(numbered.where(F.col("node").isNull()).select(side), side, "chosen nodes")
+            found.append(numbered.select("node"))
+        return self.keeper.keep((found[0].unionByName(found[1]) if self.bipartite else found[0]).distinct())
+
+    def suggest(self, nodes: DataFrame, model: Model, options: PredictionOptions) -> DataFrame:
+        pairs = self.graph.candidate_features(nodes, options.width)
+        scored = pairs.mapInArrow(partial(score_batches, model), "src long, dst long, l3 double, score double")
+        best_first = Window.partitionBy("src").orderBy(F.desc("score"), F.col("l3").cast("float").desc(), "dst")
+        best = scored.withColumn("rank", F.row_number().over(best_first)).where(F.col("rank") <= options.top)
+
+        nodes = self.numbers.select(F.col("node").alias("src"), F.col("id").alias("own"), "side")
+        others = self.numbers.select(F.col("node").alias("dst"), F.col("id").alias("other"))
+        named, on_src = best.join(nodes, "src", how="inner").join(others, "dst", how="inner"), F.col("side") == 0
+        columns = [
+            F.when(on_src, F.col("own")).otherwise(F.col("other")).alias("src"),
+            F.when(on_src, F.col("other")).otherwise(F.col("own")).alias("dst"),
+            *([F.when(on_src, SIDES[0]).otherwise(SIDES[1]).alias("side")] if self.bipartite else []),
+        ]
+        return self._result(named.select(*columns, F.col("rank").cast("long"), "score"))
+
+    def _number_nodes(self, edges: SparkEdges) -> tuple[DataFrame, int]:
+        """`id, side, node` in the order of numbering.py, and how many there are."""
+        ends = [F.struct(F.col(end).alias("id"), self._side(end).alias("side")) for end in SIDES]
+        nodes = edges.rows.select(F.inline(F.array(*ends)))
+        if edges.nodes is not None:
+            side = (F.col("side") == SIDES[1]).cast("int") if self.bipartite else F.lit(0)
+            nodes = nodes.unionByName(edges.nodes.select("id", side.alias("side")))
+        checksum = F.crc32(F.col("id").cast("string").cast("binary"))
+        nodes = self.keeper.keep(nodes.distinct().withColumn("bucket", F.shiftright(checksum, 32 - BUCKET_BITS)))
+        counts = dict(nodes.groupBy("bucket").count().collect())
+        starts = list(accumulate((counts.get(bucket, 0) for bucket in range(2**BUCKET_BITS)), initial=0))
+        start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("bucket").cast("int")]
+        place = F.row_number().over(Window.partitionBy("bucket").orderBy(checksum, "side", "id")) - 1
+        return self.keeper.keep(nodes.select("id", "side", (start + place).alias("node"))), starts[-1]
+
+    def _side(self, end: str) -> Column:
+        return F.lit(SIDES.index(end) if self.bipartite else 0)
+
+    def _numbered(self, rows: DataFrame, end: str, number: str) -> DataFrame:
+        """Add the number of the node that the column `end` names, or null."""
+        known, wanted = F.col("id"), F.col(end)
+        if rows.schema[end].dataType != self.numbers.schema["id"].dataType:
+            # One file may hold only ids that look like numbers, and another not.
+            known, wanted = known.cast("string"), wanted.cast("string")
+        lookup = self.numbers.where(F.col("side") == self._side(end))
+        lookup = lookup.select(known.alias("key"), F.col("node").alias(number))
+        return rows.withColumn("key", wanted).join(lookup, "key", how="left").drop("key")
+
+    def _refuse_unknown(self, names: DataFrame, side: str, what: str) -> None:
+        if examples := [row[0] for row in names.distinct().orderBy(side).limit(SHOWN_UNKNOWN).collect()]:
+            raise unknown_nodes(what, names.distinct().count(), examples, side if self.bipartite else None)
+
+    def _result(self, frame: DataFrame) -> DataFrame:
+        return self.keeper.hand_over(self.keeper.keep(frame))

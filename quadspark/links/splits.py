@@ -1,0 +1,116 @@
+"""The paper's protocol: samples of large graphs, old and new edges, and the labelled pairs of a split."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadspark.errors import InputError
+from quadspark.links.graph import Graph
+from quadspark.links.local import Columns, LocalGraph
+from quadspark.links.sparse import pair_keys
+
+OLD_PERCENT = 70
+# With fewer, the old graph of the second split has under four edges.
+FEWEST_EDGES = 10
+TRAINING_DRAWS = 30_000
+TEST_DRAWS = 100_000
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Non-edges of an old graph. Each stands for `weights` pairs; a positive is never sampled, so its weight is 1."""
+
+    src: np.ndarray
+    dst: np.ndarray
+    labels: np.ndarray
+    weights: np.ndarray
+    features: Columns
+
+
+def breadth_first_sample(graph: Graph, size: int, random: np.random.Generator) -> LocalGraph:
+    """The graph among the first `size` nodes of a search that starts anywhere and takes neighbours in random order.
+
+    When a component runs out, the search starts again in another.
+    """
+    start_seed, order_seed = map(int, random.integers(2**31, size=2))
+    seen = np.empty(0, np.int64)
+    for start in graph.random_nodes(size, start_seed):
+        level = np.setdiff1d([start], seen)
+        while len(level):
+            seen = np.concatenate([seen, level])
+            if len(seen) == size:
+                return graph.among(seen)
+            level = graph.next_level(level, seen, size - len(seen), order_seed)
+    return graph.among(seen)
+
+
+def training_and_test(graph: LocalGraph, random: np.random.Generator) -> tuple[Examples, Examples]:
+    """Examples from a split of the old graph, and from the split of the whole."""
+    if graph.edge_count < FEWEST_EDGES:
+        raise too_small(graph.edge_count, FEWEST_EDGES)
+    order = random.permutation(graph.edge_count)
+    if graph.times is not None:  # Edges of the same time stay shuffled.
+        order = order[np.argsort(graph.times[order], kind="stable")]
+    old, new = _split(graph.with_edges(order))
+    older, newer = _split(old)
+    training = examples(older, newer, TRAINING_DRAWS, random, "training")
+    return training, examples(old, new, TEST_DRAWS, random, "test")
+
+
+def too_small(edges: int, needed: int) -> InputError:
+    return InputError(
+        f"The graph is too small to split: it has {edges} distinct {'edge' if edges == 1 else 'edges'} between "
+        f"different nodes, and needs at least {needed}. Link prediction works best with thousands."
+    )
+
+
+def _split(graph: LocalGraph) -> tuple[LocalGraph, LocalGraph]:
+    is_old = np.arange(graph.edge_count) < graph.edge_count * OLD_PERCENT // 100
+    return graph.with_edges(is_old), graph.with_edges(~is_old)
+
+
+def examples(old: LocalGraph, new: LocalGraph, draws: int, random: np.random.Generator, split: str) -> Examples:
+    """Every new edge between nodes of the old graph, and a sample of the pairs that are in neither graph.
+
+    The new graph gives the labels and nothing else: all features come from the old one.
+    """
+    new = new.with_edges((old.degree[new.low] > 0) & (old.degree[new.high] > 0))
+    if new.edge_count == 0:
+        raise InputError(
+            f"The {split} split has no positives: none of its last {100 - OLD_PERCENT}% of edges joins two nodes of "
+            f"its first {OLD_PERCENT}%, so there is nothing to predict. Use a larger or denser graph"
+            + (", or leave out --time to split at random." if old.times is not None else ".")
+        )
+    keys, weights = _draw_pairs(old, draws, random)
+    edges = np.concatenate([pair_keys(part.low, part.high, old.size) for part in (old, new)])
+    negative = ~np.isin(keys, edges, assume_unique=True)
+    if not negative.any():
+        raise InputError(
+            f"The {split} split has no negatives: every pair of its nodes is linked in the end, so there is nothing to "
+            "tell apart. Leave out the weakest edges, for example with --where."
+        )
+    low, high = np.divmod(keys[negative], old.size)
+    src, dst = np.concatenate([new.low, low]), np.concatenate([new.high, high])
+    labels = np.arange(len(src)) < new.edge_count
+    return Examples(
+        src, dst, labels, np.concatenate([np.ones(new.edge_count), weights[negative]]), old.features(src, dst)
+    )
+
+
+def _draw_pairs(graph: LocalGraph, draws: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct pairs of nodes that have edges, each weighted by the inverse of its chance to be drawn at all.
+
+    Nodes of high degree are drawn more often. Their pairs fill the top of a ranking, where average precision is
+    decided and a uniform sample would be thin. In a small graph every pair is drawn, with weight 1.
+    """
+    present = graph.degree > 0
+    appeal = np.where(present, graph.degree + graph.degree[present].mean(), 0)
+    ends = [appeal * (graph.sides == side) for side in (0, 1)] if graph.bipartite else [appeal, appeal]
+    first, second = (end / end.sum() for end in ends)
+    u, v = random.choice(graph.size, draws, p=first), random.choice(graph.size, draws, p=second)
+    keys = np.unique(pair_keys(np.minimum(u, v), np.maximum(u, v), graph.size)[u != v])
+    low, high = np.divmod(keys, graph.size)
+    chance_per_draw = first[low] * second[high] + first[high] * second[low]
+    return keys, -1 / np.expm1(draws * np.log1p(-chance_per_draw))

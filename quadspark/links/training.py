@@ -1,0 +1,125 @@
+"""Train the model that ranks a node's candidates, and measure it on edges that it has never seen.
+
+Edges fall into ten folds. Fold 0 is hidden from all training and gives the recall. In the rest, two folds at a time are
+hidden in turn and label the candidates that the remaining edges give, until there are enough positives.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import islice
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from quadspark.errors import InputError
+from quadspark.links.columns import FEATURES
+from quadspark.links.graph import Graph
+from quadspark.links.local import Columns
+from quadspark.links.model import Model
+from quadspark.links.numbering import fold
+from quadspark.links.options import PredictionOptions
+from quadspark.links.sparse import pair_keys, places_in_rows
+from quadspark.links.splits import FEWEST_EDGES, too_small
+from quadspark.progress import log
+
+TEST_FOLDS = (0,)
+TRAINING_FOLDS = ((1, 2), (3, 4), (5, 6), (7, 8))
+ENOUGH_POSITIVES = 2_000
+SAMPLED_NODES = 10_000
+# Bounds the candidates that one round brings to the driver: 2,000 nodes at the usual width.
+ROUND_ROWS = 512_000
+# With the smaller and larger degree, this tells the model which end is the candidate.
+INPUTS = (*FEATURES, "src_degree")
+
+
+class Sample:
+    """Some random nodes and their edges, each in its fold."""
+
+    def __init__(self, graph: Graph, options: PredictionOptions) -> None:
+        if graph.edge_count < FEWEST_EDGES:
+            raise too_small(graph.edge_count, FEWEST_EDGES)
+        self.graph, self.options = graph, options
+        self.nodes = graph.random_nodes(SAMPLED_NODES, options.seed)
+        self.src, self.dst = graph.edges_at(self.nodes)
+        self.folds = fold(np.minimum(self.src, self.dst), np.maximum(self.src, self.dst), options.seed)
+
+    def askers(self, hidden: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Nodes that have an edge to find and an edge to start from."""
+        able = np.isin(self.nodes, self.src[hidden]) & np.isin(self.nodes, self.src[known])
+        return self.nodes[able][: max(1, ROUND_ROWS // (2 * self.options.width))]
+
+    def is_among(self, pairs: Columns, edges: np.ndarray) -> np.ndarray:
+        size = self.graph.size
+        return np.isin(pair_keys(pairs["src"], pairs["dst"], size), pair_keys(self.src[edges], self.dst[edges], size))
+
+
+def train(sample: Sample) -> Model:
+    rounds: list[Columns] = []
+    labels = np.empty(0, bool)
+    for folds in TRAINING_FOLDS:
+        hidden = np.isin(sample.folds, folds)
+        nodes = sample.askers(hidden, ~hidden & ~np.isin(sample.folds, TEST_FOLDS))
+        with sample.graph.without(folds + TEST_FOLDS, sample.options.seed) as known:
+            rounds.append(known.candidate_sample(nodes, sample.options.width))
+        labels = np.concatenate([labels, sample.is_among(rounds[-1], hidden)])
+        if labels.sum() >= ENOUGH_POSITIVES:
+            break
+    if not labels.any():
+        raise InputError(
+            "The training split has no positives: no hidden edge joins two nodes that the other edges put within "
+            "three steps, so there is nothing to learn from. Use a larger or denser graph."
+        )
+    return Model.fit({name: np.concatenate([part[name] for part in rounds]) for name in INPUTS}, INPUTS, labels)
+
+
+def best_first(src: np.ndarray, dst: np.ndarray, top: int, *merits: np.ndarray) -> np.ndarray:
+    """The places of each node's `top` candidates, by falling merit: later merits, then `dst`, break ties.
+
+    Merits are compared in single precision, so that the order in which an engine adds does not decide a tie.
+    """
+    order = np.lexsort((dst, *(-merit.astype(np.float32) for merit in reversed(merits)), src))
+    return order[places_in_rows(src[order]) < top]
+
+
+def held_out_recall(sample: Sample, model: Model) -> dict[str, Any]:
+    """The mean, over nodes with hidden edges, of the share of those that each method puts in the node's top."""
+    top, hidden = sample.options.top, np.isin(sample.folds, TEST_FOLDS)
+    nodes = sample.askers(hidden, ~hidden)
+    if len(nodes) == 0:
+        log.warning("Recall cannot be measured: no node has both a held-out edge and another edge.")
+        return {"recall": dict.fromkeys(("model", "common_neighbours", "popularity")), "recall_nodes": 0}
+    asked = np.isin(sample.src, nodes)
+    wanted, linked = (_sets(sample.src[asked & part], sample.dst[asked & part]) for part in (hidden, ~hidden))
+    with sample.graph.without(TEST_FOLDS, sample.options.seed) as known:
+        pairs = known.candidate_sample(nodes, sample.options.width)
+        popular = [side.tolist() for side in known.most_linked(top + 1 + max(map(len, linked.values())))]
+
+    def ranked(*merits: np.ndarray) -> dict[int, set[int]]:
+        chosen = best_first(pairs["src"], pairs["dst"], top, *merits)
+        return _sets(pairs["src"][chosen], pairs["dst"][chosen])
+
+    def most_popular(node: int) -> Iterable[int]:
+        # On two-mode data, the list of the node's own side holds no hidden edge and so does no harm.
+        for side in popular:
+            yield from islice((other for other in side if other != node and other not in linked[node]), top)
+
+    def recall(suggested: dict[int, set[int]]) -> float:
+        return fmean(len(others & suggested[node]) / len(others) for node, others in wanted.items())
+
+    recalls = {
+        "model": recall(ranked(model.scores(pairs), pairs["l3"])),
+        # Nodes on different sides have no common neighbours.
+        "common_neighbours": None if sample.graph.bipartite else recall(ranked(pairs["common_neighbours"])),
+        "popularity": recall({node: set(most_popular(node)) for node in wanted}),
+    }
+    return {"recall": recalls, "recall_nodes": len(nodes)}
+
+
+def _sets(src: np.ndarray, dst: np.ndarray) -> dict[int, set[int]]:
+    sets = defaultdict(set)
+    for node, other in zip(src.tolist(), dst.tolist(), strict=True):
+        sets[node].add(other)
+    return sets
