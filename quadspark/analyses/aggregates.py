@@ -1,0 +1,147 @@
+"""The tables behind the report, from two streaming passes over a result's nodes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from quadspark import formulas
+from quadspark.analyses.network import ratios
+from quadspark.analyses.stored import open_network
+from quadspark.analyses.tallies import THRESHOLDS, Correlation, DegreeBins, Density, Distribution, Leaders
+from quadspark.edges import SIDES
+from quadspark.output import Result
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+Tables = dict[str, pd.DataFrame]
+
+QUADS = ("i_quad", "o_quad")
+COEFFICIENTS = ("clustering", "closure", *QUADS)
+WEIGHTED = ("weighted_i_quad", "weighted_o_quad")
+EXPECTED = ("expected_i_quad", "expected_o_quad")
+WHOLE = "all"  # the one "side" of a network that is not bipartite
+LISTED_NODES = 10
+BATCH_ROWS = 1 << 17
+
+
+def report_tables(result: str | os.PathLike[str], spark: SparkSession | None = None) -> Tables:
+    """The tables behind `quadspark report`, as pandas DataFrames by name. Their size does not grow with the graph.
+
+    `result` is a folder written by `quadspark run`. With `spark`, a URI is read through that session's connectors.
+
+        tables = report_tables("out")
+        tables["by_degree"].plot(x="degree", y=["o_quad", "expected_o_quad"], loglog=True)
+    """
+    return aggregate(open_network(os.fspath(result), spark))
+
+
+def aggregate(result: Result) -> Tables:
+    summary = result.summary
+    weighted = WEIGHTED if WEIGHTED[0] in result.columns else ()
+    bipartite = "side" in result.columns
+    null_model = _null_model(result)
+    sides = {side: _Side(COEFFICIENTS + weighted) for side in (SIDES if bipartite else [WHOLE])}
+    for nodes in _frames(result, ["id", "degree", "quadrangles", *COEFFICIENTS, *weighted] + ["side"] * bipartite):
+        expected = formulas.expected(nodes["degree"].to_numpy(), summary["edges"], null_model["mean_neighbour_degree"])
+        nodes["expected_i_quad"], nodes["expected_o_quad"] = expected
+        for side, tally in sides.items():
+            tally.add(nodes[nodes["side"] == side] if bipartite else nodes)
+
+    figures = {name: value for name, value in summary.items() if name in ("nodes", "edges", "triangles", "quadrangles")}
+    figures |= {name: value for name, value in summary.items() if name.startswith(("average_", "global_"))}
+    tables = {"network": pd.DataFrame([figures | ratios(summary) | null_model])}
+    by_side = {side: tally.tables() for side, tally in sides.items()}
+    for name in next(iter(by_side.values())):
+        parts = {side: tables_of_side[name] for side, tables_of_side in by_side.items()}
+        tables[name] = pd.concat(parts, names=["side"]).reset_index("side").reset_index(drop=True)
+    return tables
+
+
+def _null_model(result: Result) -> dict[str, float]:
+    """The first pass: what the null model needs, and how many hubs break its assumption that d^2 <= 2m."""
+    stubs = 2 * result.summary["edges"]
+    squares, hubs, max_degree = 0.0, 0, 0
+    for frame in _frames(result, ["degree"]):
+        squared = frame["degree"].to_numpy(np.float64) ** 2
+        squares += squared.sum()
+        hubs += int((squared > stubs).sum())
+        max_degree = max(max_degree, int(frame["degree"].to_numpy().max(initial=0)))
+    return {"max_degree": max_degree, "mean_neighbour_degree": squares / stubs if stubs else 0.0, "hubs": hubs}
+
+
+def _frames(result: Result, columns: list[str]) -> Iterator[pd.DataFrame]:
+    """Nodes in frames of a worthwhile size, however small the part files. The last frame may be empty."""
+    waiting: list[pa.RecordBatch] = []
+    rows = 0
+    for batch in result.batches(columns):
+        if rows >= BATCH_ROWS:
+            yield _frame(waiting)
+            waiting, rows = [], 0
+        waiting.append(batch)
+        rows += batch.num_rows
+    yield _frame(waiting) if waiting else pd.DataFrame({name: np.zeros(0, np.int64) for name in columns})
+
+
+def _frame(batches: list[pa.RecordBatch]) -> pd.DataFrame:
+    # Text stays in Arrow's buffers: Python strings would cost more than all the arithmetic.
+    text = dict.fromkeys([pa.string(), pa.large_string()], pd.StringDtype("pyarrow"))
+    return pa.Table.from_batches(batches).to_pandas(types_mapper=text.get, ignore_metadata=True)
+
+
+class _Side:
+    """Every tally for one side of a bipartite network, or for the whole of any other."""
+
+    def __init__(self, coefficients: tuple[str, ...]) -> None:
+        weighted = [(name, f"weighted_{name}") for name in QUADS if f"weighted_{name}" in coefficients]
+        self.distributions = {name: Distribution() for name in coefficients}
+        self.bins = DegreeBins(coefficients + EXPECTED)
+        self.densities = {pair: Density() for pair in weighted}
+        # Below degree 2 every coefficient is 0 by convention, which by itself makes a correlation.
+        pairs = [("degree", name) for name in QUADS] + weighted
+        self.correlations = {(x, y, min_degree): Correlation() for x, y in pairs for min_degree in (0, 2)}
+        self.most_quadrangles = Leaders("quadrangles", LISTED_NODES)
+        self.above_expectation = {name: Leaders("excess", LISTED_NODES) for name in QUADS}
+
+    def add(self, nodes: pd.DataFrame) -> None:
+        columns = {name: nodes[name].to_numpy() for name in self.bins.sums}
+        self.bins.add(columns)
+        for name, distribution in self.distributions.items():
+            distribution.add(columns[name])
+        for (x, y), density in self.densities.items():
+            density.add(columns[x], columns[y])
+        for (x, y, min_degree), correlation in self.correlations.items():
+            kept = columns["degree"] >= min_degree if min_degree else slice(None)
+            correlation.add(columns[x][kept], columns[y][kept])
+        listed = nodes[["id", "degree", "quadrangles"]]
+        self.most_quadrangles.add(listed.assign(**{name: columns[name] for name in QUADS}))
+        for name, leaders in self.above_expectation.items():
+            observed, expected = columns[name], columns[f"expected_{name}"]
+            leaders.add(listed.assign(observed=observed, expected=expected, excess=observed - expected))
+
+    def tables(self) -> Tables:
+        nodes = self.bins.nodes.sum()
+        averages = {f"average_{name}": sums.sum() / max(nodes, 1) for name, sums in self.bins.sums.items()}
+        shares = {name: distribution.shares() for name, distribution in self.distributions.items()}
+        correlations = [(*key, tally.nodes, tally.pearson()) for key, tally in self.correlations.items()]
+        tables = {
+            "averages": pd.DataFrame([{"nodes": nodes, **averages}]),
+            "distributions": pd.DataFrame({"value": THRESHOLDS, **shares}),
+            "by_degree": self.bins.table(),
+            "correlations": pd.DataFrame(correlations, columns=["x", "y", "min_degree", "nodes", "pearson"]),
+            "most_quadrangles": self.most_quadrangles.rows,
+            "above_expectation": _by_coefficient({name: top.rows for name, top in self.above_expectation.items()}),
+        }
+        if self.densities:
+            tables["weighted"] = _by_coefficient({x: density.table() for (x, _), density in self.densities.items()})
+        return tables
+
+
+def _by_coefficient(tables: Tables) -> pd.DataFrame:
+    return pd.concat(tables, names=["coefficient"]).reset_index("coefficient")

@@ -1,0 +1,125 @@
+"""The report as one HTML page that loads nothing and runs no script."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from quadspark.analyses.aggregates import COEFFICIENTS, WEIGHTED, WHOLE, Tables
+from quadspark.analyses.markup import Markup, code, join, number, shortened, table, tag
+from quadspark.analyses.network import RATIOS, TITLES, leaning, ratios
+from quadspark.analyses.sections import note, pair, sections
+from quadspark.analyses.style import house_style
+
+Summary = Mapping[str, Any]
+
+# How every report starts, and so how an earlier one is told from a file that must not be replaced.
+OPENING = '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<meta name="generator" content="quadspark">\n'
+_HEAD = (
+    '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+    '<link rel="icon" href="data:,">\n'
+)
+_INPUTS_SHOWN = 10
+_ROW_COUNTS = {
+    "rows_read": "rows read",
+    "skipped_rows": "skipped as bad",
+    "self_loop_rows": "dropped as self-loops",
+    "merged_rows": "merged as repeated or reversed",
+    "edges": "edges kept",
+    "self_loops": "nodes that had a self-loop",
+}
+# The options that change what was measured. The rest, such as a cluster's address, are not for passing on.
+_OPTIONS_SHOWN = ("src", "dst", "weight", "merge", "where", "nodes")
+_GLOSSARY = {
+    "quadrangle": "A cycle of four nodes, with or without chords.",
+    "clustering": "Of the paths of two edges with the node in the middle, the share that close into a triangle.",
+    "closure": "Of the paths of two edges that start at the node, the share that close into a triangle.",
+    "i-quad": "Of the paths of three edges with the node inside, the share that close into a quadrangle.",
+    "o-quad": "Of the paths of three edges that start at the node, the share that close into a quadrangle.",
+    "average": "The mean over all nodes. A node with no such path counts as 0.",
+    "global": "The share of all such paths in the network that close.",
+}
+
+
+def page(name: str, summary: Summary, tables: Tables) -> str:
+    with house_style():
+        body = [_overview(summary, tables), *sections(tables), _provenance(summary, tables), _glossary()]
+    style = Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    title = tag("title", f"{shortened(name)}: quadrangle report")
+    header = tag("header", tag("p", "Quadrangle report", class_="kicker"), tag("h1", shortened(name)))
+    credit = tag(
+        "p",
+        "Exact counts by quadspark. The coefficients and the null model are from Jia, Gabrys and Musial, ",
+        tag("cite", "Measuring Quadrangle Formation in Complex Networks"),
+        ".",
+    )
+    content = tag("body", header, tag("main", *body), tag("footer", credit))
+    return f"{OPENING}{_HEAD}{title}\n{tag('style', style)}\n{content}\n</html>\n"
+
+
+def _overview(summary: Summary, tables: Tables) -> Markup:
+    verdict, reason = leaning(summary)
+    counts = ("nodes", "edges", "average_degree", "triangles", "quadrangles")
+    measured = [name for name in COEFFICIENTS + WEIGHTED if f"average_{name}" in summary]
+    overall = {"clustering": summary["global_clustering"], "closure": summary["global_clustering"]}
+    overall |= {"i_quad": summary["global_quad"], "o_quad": summary["global_quad"]}
+    averages = [(TITLES[name], summary[f"average_{name}"], overall.get(name, "")) for name in measured]
+    quotients = zip(
+        (f"{TITLES[top]} / {TITLES[under]}" for top, under in RATIOS), ratios(summary).values(), strict=True
+    )
+    return tag(
+        "section",
+        tag("p", tag("strong", verdict), " ", reason, class_="verdict"),
+        _terms({name.replace("_", " "): number(summary[name]) for name in counts}, "counts"),
+        pair(
+            table("Coefficients", averages, ["coefficient", "average", "global"]),
+            table("Ratios of the averages", quotients, ["ratio", "value"]),
+        ),
+        _sides(tables, [name for name in measured if name.endswith("quad")]),
+    )
+
+
+def _sides(tables: Tables, measured: list[str]) -> Markup:
+    sides = tables["averages"].set_index("side")
+    if WHOLE in sides.index:
+        return Markup()
+    rows = [["nodes", *sides["nodes"]]]
+    rows += [[f"average {TITLES[name]}", *sides[f"average_{name}"]] for name in ("degree", *measured)]
+    return pair(
+        table("The two sides", rows, ["side", *sides.index]),
+        tag("p", "The network is bipartite, so it can have no triangles. The sections below take each side in turn."),
+    )
+
+
+def _provenance(summary: Summary, tables: Tables) -> Markup:
+    rows = [(title, summary[name]) for name, title in _ROW_COUNTS.items() if name in summary]
+    bins = tables["by_degree"]
+    rows.append(("nodes with no edge", bins.loc[bins["degree_to"] == 0, "nodes"].sum()))
+    inputs, options = summary.get("inputs", []), summary.get("options", {})
+    more = [f"and {len(inputs) - _INPUTS_SHOWN:,} more"] if len(inputs) > _INPUTS_SHOWN else []
+    run: dict[str, object] = {"input": join([*map(code, inputs[:_INPUTS_SHOWN]), *more])}
+    run |= {f"--{name}": code(options[name]) for name in _OPTIONS_SHOWN if name in options}
+    if "weighted" not in tables:
+        run.pop("--merge", None)  # it only decides weights
+    run |= {name: shortened(summary.get(name, "")) for name in ("engine", "version", "started")}
+    if seconds := summary.get("seconds", {}).get("total"):
+        run["took"] = f"{number(seconds)} s"
+    skipped = summary.get("skipped_rows")
+    return tag(
+        "section",
+        tag("h2", "What was read"),
+        tag("p", "The network is taken as simple and undirected."),
+        pair(table("", rows), _terms({term: text for term, text in run.items() if text}, "terms")),
+        note("Bad rows were skipped, so the network may lack some of the input's edges.") if skipped else "",
+    )
+
+
+def _glossary() -> Markup:
+    return tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))
+
+
+def _terms(terms: Mapping[str, object], style: str) -> Markup:
+    return tag("dl", *(tag("div", tag("dt", term), tag("dd", text)) for term, text in terms.items()), class_=style)

@@ -1,0 +1,111 @@
+"""The report's plots. Each draws one side's rows of a report table on the axes that it is given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
+
+from quadspark.analyses.network import TITLES
+from quadspark.analyses.style import COLOURS, INK, MUTED
+from quadspark.analyses.tallies import CELLS_PER_DECADE
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def distributions(axes: Axes, table: pd.DataFrame, names: Sequence[str], logarithmic: bool) -> None:
+    """Cumulative distributions. Nodes at 0 show as the height at which a curve starts."""
+    values = table["value"].to_numpy()
+    if logarithmic:
+        rising = (table[list(names)] - table[list(names)].iloc[0]).max(axis=1).to_numpy()
+        # The axis starts at the decade where a curve first rises visibly, so one tiny value cannot stretch it.
+        first = values[np.argmax(rising > 0.005 * rising[-1])] if rising[-1] else 1
+        axes.set(xscale="log", xlim=(min(10 ** math.floor(math.log10(first * 0.99)), 0.01), 1.1))
+        _plain_log_ticks(axes.xaxis)
+    else:
+        axes.set_xlim(-0.02, 1.02)
+    for name in names:
+        shares = table[name].to_numpy()
+        steps = np.unique([0, 1, *np.flatnonzero(np.diff(shares)) + 1, len(shares) - 1])[int(logarithmic) :]
+        quad = name.endswith("quad")
+        look = {"color": COLOURS[name], "linewidth": 2 if quad else 1.3, "zorder": 3 if quad else 2}
+        axes.step(values[steps], shares[steps], where="post", label=TITLES[name], **look)
+    axes.set(ylim=(-0.02, 1.03), xlabel="coefficient", ylabel="nodes at or below")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="best", handlelength=1.4, labelspacing=0.3)
+
+
+def against_degree(axes: Axes, table: pd.DataFrame, names: Sequence[str]) -> None:
+    """Bin means beside the null model's, on a scale that suits both coefficients so that panels can be compared."""
+    bins = table[table["degree_from"] >= 2]
+    for name in names:
+        prefix = f"{TITLES[name]}, " if len(names) > 1 else ""
+        measured, expected = (bins[column].where(bins[column] > 0) for column in (name, f"expected_{name}"))
+        axes.plot(bins["degree"], measured, "o-", markersize=4, color=COLOURS[name], label=f"{prefix}measured")
+        colour, marker = COLOURS[name] if len(names) > 1 else INK, "_" if len(bins) == 1 else ""
+        look = {"color": colour, "linewidth": 1.2, "marker": marker, "markersize": 22}
+        axes.plot(bins["degree"], expected, linestyle="--", label=f"{prefix}null model", **look)
+    heights = bins[["i_quad", "o_quad", "expected_i_quad", "expected_o_quad"]].to_numpy()
+    axes.set(xscale="log", xlim=_padded(bins["degree"].to_numpy()), xlabel="degree")
+    axes.set(yscale="log", ylim=_padded(heights[heights > 0]), ylabel="mean in the bin")
+    _plain_log_ticks(axes.xaxis)
+    _plain_log_ticks(axes.yaxis)
+    axes.legend(loc="best", handlelength=1.8, labelspacing=0.3)
+
+
+def weighted_against_unweighted(axes: Axes, cells: pd.DataFrame, name: str) -> None:
+    """Where the nodes fall, as a heat map: a point for each node would grow with the graph."""
+    centres = cells[["unweighted", "weighted"]].to_numpy()
+    steps = np.floor(np.log10(centres) * CELLS_PER_DECADE).astype(int)
+    # Merge cells until they can be seen: at most about 60 along an axis.
+    borders = []
+    for low, high in zip(steps.min(axis=0), steps.max(axis=0), strict=True):
+        width = (high - low) // 60 + 1
+        borders.append(10 ** (np.arange(high + 1, low - width, -width)[::-1] / CELLS_PER_DECADE))
+    counts, *_ = np.histogram2d(*centres.T, bins=borders, weights=cells["nodes"])
+    shades = LinearSegmentedColormap.from_list("", ["white", COLOURS[name], "black"])(np.linspace(0.2, 0.85, 64))
+    mesh = axes.pcolormesh(
+        *borders,
+        np.ma.masked_equal(counts.T, 0),
+        cmap=LinearSegmentedColormap.from_list("", shades),
+        norm=LogNorm(1, max(counts.max(), 5)),
+        rasterized=True,
+    )
+    xlim, ylim = map(_padded, borders)
+    diagonal = [min(xlim[0], ylim[0]), 2]
+    axes.plot(diagonal, diagonal, "--", color=MUTED, linewidth=1, label="equal")
+    axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim, xlabel=TITLES[name], ylabel=TITLES[f"weighted_{name}"])
+    axes.legend(loc="upper left")
+    bar = axes.figure.colorbar(mesh, ax=axes, label="nodes", aspect=28, pad=0.03)
+    bar.outline.set_visible(False)
+    for axis in (axes.xaxis, axes.yaxis, bar.ax.yaxis):
+        _plain_log_ticks(axis)
+
+
+def _padded(values: np.ndarray) -> tuple[float, float]:
+    """Limits for a logarithmic axis, wide enough to hold two labelled ticks."""
+    if not len(values):
+        return 0.01, 1
+    low, high = values.min(), values.max()
+    margin = max((high / low) ** 0.06, math.sqrt(6 * low / high))
+    return low / margin, high * margin
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,), numticks=8))
+    # One notation along an axis, and plain text: Matplotlib's own needs its mathematical fonts.
+    decimals = high / low < 100 or (low >= 1e-4 and high < 1e5)
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}" if decimals else _power_of_ten(value))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float) -> str:
+    power = round(math.log10(value))
+    return "1" if power == 0 else "10" + str(power).translate(_SUPERSCRIPTS)

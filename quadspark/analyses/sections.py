@@ -1,0 +1,156 @@
+"""The sections of the report that are drawn from its tables. A bipartite network gets each one for each side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from quadspark.analyses import plots
+from quadspark.analyses.aggregates import QUADS, WHOLE, Tables
+from quadspark.analyses.markup import Markup, code, join, number, picture, table, tag
+from quadspark.analyses.network import TITLES
+
+PANEL_INCHES = (4.6, 3.2)
+
+
+def note(*text: object) -> Markup:
+    return tag("p", *text, class_="note")
+
+
+def pair(*halves: Markup) -> Markup:
+    return tag("div", *halves, class_="pair")
+
+
+def sections(tables: Tables) -> Iterator[Markup]:
+    network = tables["network"].to_dict("records")[0]
+    if not network["edges"]:
+        return
+    if network["triangles"] or network["quadrangles"]:
+        yield _section(
+            "Distributions",
+            "The share of nodes whose coefficient is at most a given value. A curve starts at the share of nodes at 0.",
+            _each_side(tables, _distributions),
+        )
+    if network["max_degree"] >= 2:
+        yield _section(
+            "Against degree",
+            "Means in logarithmic bins of the degree, from 2 up; a bin whose mean is 0 has no point. The null model is "
+            "a random network with the same degrees, where i-quad is level and o-quad grows with degree.",
+            _each_side(tables, _against_degree),
+            *_null_model_notes(network, bipartite=WHOLE not in set(tables["averages"]["side"])),
+        )
+    if not network["quadrangles"]:
+        yield _section("Notable nodes", "No node is in a quadrangle, so there is none to list.")
+        return
+    if "weighted" in tables:
+        yield _section(
+            "Weighted against unweighted",
+            "Weights are divided by the largest one. Nodes with a coefficient of 0 are off these logarithmic axes, "
+            "and count in the correlations.",
+            _each_side(tables, _weighted),
+        )
+    yield _section(
+        "Most quadrangles", "The nodes that lie on the most 4-cycles.", _each_side(tables, _most_quadrangles)
+    )
+    yield _section(
+        "Furthest above expectation",
+        "The nodes whose coefficient exceeds the null model's by the most. A high value at a low degree can rest on "
+        "very few quadrangles.",
+        _each_side(tables, _above_expectation),
+    )
+
+
+def _section(title: str, explanation: str, *content: Markup) -> Markup:
+    return tag("section", tag("h2", title), tag("p", explanation), *content)
+
+
+def _each_side(tables: Tables, draw: Callable[[Tables], Markup]) -> Markup:
+    parts = []
+    for side in tables["averages"]["side"]:
+        own = {name: rows[rows["side"] == side] for name, rows in tables.items() if "side" in rows}
+        parts += ["" if side == WHOLE else tag("h3", f"The {side} side"), draw(own)]
+    return join(parts)
+
+
+def _panel(title: str, description: str, plot: Callable[..., None], *arguments: object) -> Markup:
+    figure = Figure(figsize=PANEL_INCHES)
+    plot(figure.add_subplot(), *arguments)
+    return picture(figure, title, description)
+
+
+def _distributions(tables: Tables) -> Markup:
+    rows = tables["distributions"]
+    triangular = ("clustering", "closure") if tables["averages"]["average_clustering"].any() else ()
+    names = (*QUADS, *triangular)
+    description = "Cumulative distributions of " + ", ".join(TITLES[name] for name in names)
+    return pair(
+        _panel("Linear scale", description, plots.distributions, rows, names, False),
+        _panel("Logarithmic scale", f"{description}, on a logarithmic axis", plots.distributions, rows, names, True),
+    )
+
+
+def _against_degree(tables: Tables) -> Markup:
+    bins = tables["by_degree"]
+    if not (bins["degree_from"] >= 2).any():
+        return tag("p", "No node here has more than one neighbour.")
+    halves = []
+    for name in QUADS:
+        description = f"Mean {TITLES[name]} against degree, measured and under the null model"
+        panel = _panel(TITLES[name], description, plots.against_degree, bins, [name])
+        halves.append(tag("div", panel, _correlation(tables["correlations"], "degree", name)))
+    return pair(*halves)
+
+
+def _weighted(tables: Tables) -> Markup:
+    halves = []
+    for name in QUADS:
+        cells = tables["weighted"][tables["weighted"]["coefficient"] == name]
+        if cells.empty:
+            halves.append(tag("p", f"The weighted {TITLES[name]} of every node is 0."))
+            continue
+        description = f"Nodes by their weighted and unweighted {TITLES[name]}"
+        panel = _panel(TITLES[name], description, plots.weighted_against_unweighted, cells, name)
+        halves.append(tag("div", panel, _correlation(tables["correlations"], name, f"weighted_{name}")))
+    return pair(*halves)
+
+
+def _correlation(correlations: pd.DataFrame, x: str, y: str) -> Markup:
+    r = correlations[(correlations["x"] == x) & (correlations["y"] == y)].set_index("min_degree")["pearson"]
+    everyone, connected = ("undefined" if pd.isna(r[degree]) else f"{round(r[degree], 2) + 0:.2f}" for degree in (0, 2))
+    text = ["Pearson's r is ", tag("strong", everyone), " over all nodes, and ", tag("strong", connected)]
+    return tag("p", *text, " from degree 2 up.", class_="correlation")
+
+
+def _null_model_notes(network: dict, bipartite: bool) -> Iterator[Markup]:
+    if hubs := network["hubs"]:
+        yield note(
+            f"The null model assumes that no degree is above √(2 \N{MULTIPLICATION SIGN} edges) = "
+            f"{number((2 * network['edges']) ** 0.5)}. Here {hubs:,} {'node is' if hubs == 1 else 'nodes are'}, up to "
+            f"degree {network['max_degree']:,}, so it overstates what chance gives. Read it as a rough guide."
+        )
+    if bipartite:
+        yield note(
+            "The null model ignores the two sides. Keeping edges between the sides by itself changes how often "
+            "quadrangles close, so a gap to the dashed line is not evidence of more structure than that."
+        )
+
+
+def _most_quadrangles(tables: Tables) -> Markup:
+    nodes = tables["most_quadrangles"][["id", "degree", "quadrangles", *QUADS]]
+    return table("", _node_rows(nodes), ["node", "degree", "quadrangles", "i-quad", "o-quad"])
+
+
+def _above_expectation(tables: Tables) -> Markup:
+    halves = []
+    for name in QUADS:
+        nodes = tables["above_expectation"][tables["above_expectation"]["coefficient"] == name]
+        rows = _node_rows(nodes[["id", "degree", "quadrangles", "observed", "expected"]])
+        listed = table(f"By {TITLES[name]}", rows, ["node", "degree", "quadrangles", TITLES[name], "expected"])
+        halves.append(listed if rows else tag("p", f"No node's {TITLES[name]} is above expectation."))
+    return pair(*halves)
+
+
+def _node_rows(nodes: pd.DataFrame) -> list[list[object]]:
+    return [[code(node), *figures] for node, *figures in nodes.itertuples(index=False)]

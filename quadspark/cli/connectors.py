@@ -1,0 +1,48 @@
+"""How the commands that only read stored results reach a URI: through Arrow, or else through Spark's connectors."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from quadspark import storage
+from quadspark.cli.target import Target
+from quadspark.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def add_connector_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--conf",
+        action="append",
+        metavar="KEY=VALUE",
+        help="a Spark property; with one, URIs are reached through Spark's connectors and credentials",
+    )
+
+
+@contextmanager
+def session_to_reach(paths: Sequence[str], args: argparse.Namespace) -> Iterator[SparkSession | None]:
+    """A local Spark session if the paths need one. It runs no job."""
+    if "" in paths:
+        raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
+    target = Target.from_flags(argparse.Namespace(conf=args.conf, master="local[1]", remote=None))
+    remote = [path for path in paths if storage.is_remote(path)]
+    if not remote or (not target.conf and all(map(_arrow_reaches, remote))):
+        yield None
+        return
+    from quadspark.cli.session import open_session
+
+    with open_session(target) as spark:
+        yield spark
+
+
+def _arrow_reaches(path: str) -> bool:
+    try:
+        storage.filesystem(path)
+    except InputError:
+        return False
+    return True

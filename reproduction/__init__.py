@@ -1,0 +1,1 @@
+"""The experiments of the paper, from its raw edge files: what scripts/reproduce-paper runs."""
