@@ -98,6 +98,8 @@ def _switch(
 
 
 def _store(parser: argparse.ArgumentParser, namespace: argparse.Namespace, action: argparse.Action, value: Any) -> None:
+    if isinstance(value, bool):
+        raise ValueError("give a string or a number")
     if _takes_pairs(parser, action.dest) and isinstance(value, dict):
         texts = list(_pairs(value))
     else:

@@ -32,15 +32,14 @@ _NOT_OPTIONS = ("inputs", "config", "verbose", "command_name", "spark_only")
 
 
 @contextmanager
-def open_job(args: argparse.Namespace, *, other_inputs: Sequence[str] = (), local_only: bool = False) -> Iterator[Job]:
+def open_job(args: argparse.Namespace, *, other_inputs: Sequence[str] = ()) -> Iterator[Job]:
     """Refuse what can be refused, then start what the command needs.
 
-    `other_inputs` are files that the command reads besides the graph. `local_only` is for a command that has no
-    Spark version.
+    `other_inputs` are files that the command reads besides the graph.
     """
     with timed_phases() as seconds, ExitStack() as stack:
         job = Job(args, other_inputs, seconds)
-        job.open(stack, local_only)
+        job.open(stack)
         yield job
 
 
@@ -69,12 +68,12 @@ class Job:
         if "" in (self._output, args.scratch, *self.inputs):
             raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
 
-    def open(self, stack: ExitStack, local_only: bool) -> None:
+    def open(self, stack: ExitStack) -> None:
         # A local output is refused before the JVM starts, and cleared up after it has gone.
         early = bool(self._output and not is_remote(self._output) and not self._target.may_have_default_filesystem)
         if early:
             self._open_folder(stack)
-        on_spark = self._choose_spark(local_only)
+        on_spark = self._choose_spark()
         if on_spark or self._output_table or (self._output and not early):
             from quadspark.cli.session import open_session
 
@@ -157,16 +156,12 @@ class Job:
         self.settings = replace(self.settings, scratch=qualified(self.settings.scratch))
         self._output = qualified(self._output)
 
-    def _choose_spark(self, local_only: bool) -> bool:
+    def _choose_spark(self) -> bool:
         engine = self.settings.engine
         asked = self._why_spark_is_asked_for()
         # This looks at the files, which a cluster's plain paths do not allow until the session is up.
         visible = not (self._target.may_have_default_filesystem or self._target.remote)
-        needed = reading.needs_spark(self.inputs, self.options) if visible or not asked else None
-        if local_only and (reason := asked or needed or (engine in ("tiles", "sql") and f"--engine {engine}")):
-            raise InputError(
-                f"`{self._args.command_name}` runs only in memory, on local files, not on Spark ({reason})."
-            )
+        needed = self._why_spark_is_needed() if visible or not asked else None
         if engine == "memory" and asked:
             fix = "use `quadspark run`" if self._args.spark_only else "leave that out"
             raise InputError(f"--engine memory runs without Spark, but {asked}. Choose tiles or sql, or {fix}.")
@@ -174,8 +169,8 @@ class Job:
             raise InputError(
                 f"--engine memory reads only local files, and this input needs Spark ({needed}). Leave out --engine."
             )
-        if local_only or engine != "auto":
-            log.info("Engine: %s.", "memory" if local_only else engine)
+        if engine != "auto":
+            log.info("Engine: %s.", engine)
             return engine in ("tiles", "sql")
 
         from quadspark.plan import fits_in_memory
@@ -202,6 +197,10 @@ class Job:
         if self._target.remote and (self._args.remote or self.settings.engine != "memory"):
             return "a Spark Connect server was named"
         return None
+
+    def _why_spark_is_needed(self) -> str | None:
+        others = self.options.for_node_list()
+        return reading.needs_spark(self.inputs, self.options) or reading.needs_spark(self.other_inputs, others)
 
     def _output_needs_spark(self) -> bool:
         return bool(self._output_table or is_remote(self._output or ""))

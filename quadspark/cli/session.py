@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import pyspark
+from py4j.protocol import Py4JError
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
@@ -78,7 +79,8 @@ def _start(stack: ExitStack, target: Target, home: str, catalog: bool) -> SparkS
         conf.setIfMissing(key, value)
     if catalog:
         SparkContext._jvm.System.setProperty("derby.stream.error.file", os.path.join(home, "derby.log"))  # type: ignore[union-attr]
-    _quieten(conf, local)
+    if is_submitted():
+        _quieten(conf, local)
     try:
         with interrupts.handlers_restored():
             spark = SparkSession.builder.config(conf=conf).getOrCreate()
@@ -141,8 +143,10 @@ def _quieten(conf: SparkConf, local: bool) -> None:
     options = conf.get("spark.driver.extraJavaOptions") or ""
     if log.isEnabledFor(logging.DEBUG) or conf.contains("spark.log.level") or "log4j" in options:
         return
-    level = "OFF" if local or not is_submitted() else "ERROR"
-    java.org.apache.spark.util.Utils.setLogLevel(java.org.apache.logging.log4j.Level.toLevel(level))
+    with suppress(Py4JError):  # these are Spark's internals, and noise is no reason to fail
+        utils = getattr(getattr(java.org.apache.spark.util, "Utils$"), "MODULE$")
+        utils.initializeLogIfNecessary(False, True)  # or the first message would reset the level
+        utils.setLogLevel(java.org.apache.logging.log4j.Level.toLevel("OFF" if local else "ERROR"))
 
 
 def _silence_query_loggers() -> None:

@@ -79,7 +79,7 @@ def read_part(local: str, columns: list[str], schema: pa.Schema) -> Iterator[pa.
     if local.endswith(".parquet"):
         from pyarrow import parquet
 
-        with parquet.ParquetFile(local) as file:
+        with parquet.ParquetFile(local, pre_buffer=False, buffer_size=1 << 20) as file:
             yield from file.iter_batches(columns=columns)
         return
     from pyarrow import csv

@@ -12,7 +12,7 @@ def in_a_fresh_folder(tmp_path, monkeypatch):
 
 def test_an_earlier_result_needs_overwrite(tmp_path):
     write_result("out", "old")
-    with pytest.raises(InputError, match="already exists. Pass --overwrite"):
+    with pytest.raises(InputError, match=r"already exists\. Pass --overwrite"):
         write_result("out", "new")
     assert label_of("out") == "old"
     assert names(tmp_path) == ["out"]
