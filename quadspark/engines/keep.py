@@ -1,0 +1,67 @@
+"""Spark tables that are computed once and read many times, and their release."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from quadspark import storage
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    Kept = dict[int, tuple[DataFrame, Callable[[], object]]]  # by the table's identity: the table, and what frees it
+
+_handed_over: Kept = {}
+
+
+class Keeper:
+    """Keeps tables in Spark's cache, or as Parquet under `scratch`, until it is closed."""
+
+    def __init__(self, scratch: str | None = None) -> None:
+        self._scratch = scratch
+        self._kept: Kept = {}
+
+    def __enter__(self) -> Keeper:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def keep(self, table: DataFrame) -> DataFrame:
+        from pyspark.sql import functions as F
+
+        token = f"quadspark-{uuid.uuid4().hex}"
+        spark = table.sparkSession
+        with ExitStack() as undo:
+            if self._scratch is None:
+                # Spark finds cached tables by their plan. A plan of its own keeps a later run over changed files
+                # from being answered with this table.
+                kept = table.where(F.lit(token).isNotNull()).persist()
+                undo.callback(kept.unpersist)
+                kept.count()
+            else:
+                folder = storage.join(self._scratch, token)
+                undo.callback(storage.filesystem(folder, spark).delete, folder)
+                table.write.parquet(storage.spark_path(folder))
+                kept = spark.read.schema(table.schema).parquet(storage.spark_path(folder))
+            self._kept[id(kept)] = kept, undo.pop_all().close
+        return kept
+
+    def hand_over(self, table: DataFrame) -> DataFrame:
+        """Let a kept table outlive this keeper, until `release(table)`."""
+        _handed_over[id(table)] = self._kept.pop(id(table))
+        return table
+
+    def close(self) -> None:
+        while self._kept:
+            _, (_, free) = self._kept.popitem()
+            free()
+
+
+def release(table: object) -> None:
+    if id(table) in _handed_over:
+        _, free = _handed_over.pop(id(table))
+        free()

@@ -1,0 +1,109 @@
+"""From the engines' sums to the published columns. Each formula stands once, for NumPy arrays and Spark columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Column = Any  # a NumPy array, a Spark column or a number
+Columns = Mapping[str, Column]
+
+# A difference this far below its terms has too few good digits for a relative error of 1e-9, and is recomputed.
+CANCELLATION = 1e-5
+
+
+class Arithmetic(NamedTuple):
+    """The little that operators cannot say."""
+
+    where: Callable[[Column, Column, Column], Column]
+    half: Callable[[Column], Column]  # of an even integer, exactly
+
+
+NUMPY = Arithmetic(np.where, lambda even: even >> 1)
+
+
+def on_spark() -> Arithmetic:
+    from pyspark.sql import functions as F
+
+    return Arithmetic(lambda test, yes, no: F.when(test, yes).otherwise(no), lambda even: F.shiftright(even, 1))
+
+
+def strength_without(heaviest: Column, second: Column, rest: Column, heavier: Column, lighter: Column) -> Column:
+    """A node's strength without two of its edges, or without one if `lighter` is 0. No term is negative."""
+    return rest + (heaviest - heavier) + (second - lighter)
+
+
+def possible_squares(degree: Column, other_degree: Column, common: Column, adjacent: Column) -> Column:
+    """Lind's count for one pair of a node's neighbours. `common` includes that node."""
+    return (degree - common - adjacent) * (other_degree - common - adjacent) + (common - 1)
+
+
+def ordered_paths(degree: Column, earlier_neighbours: Column) -> Column:
+    """The length-2 paths through a centre that the engines visit: those with an end that comes before the centre."""
+    return earlier_neighbours * (degree - (earlier_neighbours + 1) / 2)
+
+
+def expected(
+    degree: Column, edges: int, mean_neighbour_degree: float, ops: Arithmetic = NUMPY
+) -> tuple[Column, Column]:
+    """I-quad and o-quad under the configuration model, by the paper's Proposition 1.
+
+    Below degree 2 a node is in no quadrangle whatever the wiring, so both are 0.
+    """
+    chance = (mean_neighbour_degree - 1) / (2 * edges) if edges else 0.0
+    i_quad, o_quad = (mean_neighbour_degree - 1) * chance, (degree - 1) * chance
+    return ops.where(degree > 1, i_quad, 0.0), ops.where(degree > 1, o_quad, 0.0)
+
+
+def open_counts(sums: Columns, ops: Arithmetic) -> dict[str, Column]:
+    degree, triangles = sums["degree"], sums["triangles"]
+    return {
+        "otc": ops.half(degree * (degree - 1)),
+        "ote": sums["ote"],
+        "oqi": (degree - 1) * sums["ote"] - 2 * triangles,
+        "oqo": sums["neighbour_ote"] - degree * (degree - 1) - 2 * triangles,
+    }
+
+
+def weighted_open_counts(sums: Columns, ops: Arithmetic) -> dict[str, Column]:
+    """The weighted OQI and OQO by subtraction, and `cancelled` where an engine must recompute them."""
+    counts = open_counts(sums, ops)
+    inner = sums["inner_walks"] - 2 * sums["weighted_triangles"]
+    outer = sums["outer_walks"] - sums["returning_walks"] - 2 * sums["weighted_triangles"]
+    has_inner, has_outer = counts["oqi"] > 0, counts["oqo"] > 0
+    return {
+        "weighted_oqi": ops.where(has_inner, inner, 0.0),
+        "weighted_oqo": ops.where(has_outer, outer, 0.0),
+        "cancelled": (has_inner & (inner < CANCELLATION * sums["inner_walks"]))
+        | (has_outer & (outer < CANCELLATION * sums["outer_walks"])),
+    }
+
+
+def measures(sums: Columns, extra: Collection[str], ops: Arithmetic) -> dict[str, Column]:
+    """Every published column that depends on one node's sums alone, in order."""
+
+    def ratio(part: Column, whole: Column) -> Column:
+        return ops.where(whole > 0, part / ops.where(whole > 0, whole, 1), 0.0)
+
+    def weighted_ratio(part: Column, whole: Column) -> Column:
+        return ops.where(part > whole, 1.0, ratio(part, whole))  # rounding must not pass 1
+
+    triangles, quadrangles = sums["triangles"], sums["quadrangles"]
+    columns = {"degree": sums["degree"], "triangles": triangles, "quadrangles": quadrangles, **open_counts(sums, ops)}
+    columns["clustering"] = ratio(triangles, columns["otc"])
+    columns["closure"] = ratio(2 * triangles, columns["ote"])
+    columns["i_quad"] = ratio(2 * quadrangles, columns["oqi"])
+    columns["o_quad"] = ratio(2 * quadrangles, columns["oqo"])
+    if "strength" in sums:
+        columns |= {name: sums[name] for name in ("strength", "weighted_quadrangles", "weighted_oqi", "weighted_oqo")}
+        columns["weighted_i_quad"] = weighted_ratio(2 * sums["weighted_quadrangles"], sums["weighted_oqi"])
+        columns["weighted_o_quad"] = weighted_ratio(2 * sums["weighted_quadrangles"], sums["weighted_oqo"])
+    if "fronczak" in extra:
+        columns["fronczak"] = ratio(quadrangles, columns["otc"])
+    if "zhang" in extra:
+        columns["zhang"] = ratio(quadrangles, columns["oqi"] - quadrangles)
+    if "lind" in extra:
+        columns["lind"] = ratio(quadrangles, sums["lind_squares"])
+    return columns

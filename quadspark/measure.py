@@ -1,0 +1,148 @@
+"""From checked edges to the node table and the network's figures, on whichever engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quadspark import formulas, plan, summary
+from quadspark.edges import SIDES, Edges, LocalEdges, SparkEdges
+from quadspark.engines.arrays import text_array, to_arrow, to_table
+from quadspark.engines.keep import Keeper
+from quadspark.errors import InputError
+from quadspark.progress import log, phase
+from quadspark.settings import Settings
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from quadspark.engines.graph import Graph
+
+
+@dataclass(frozen=True)
+class Measured:
+    nodes: Any  # an Arrow table for edges in memory, a computed Spark DataFrame otherwise
+    engine: str
+    figures: dict[str, Any]
+    release: Callable[[], None] = lambda: None
+
+
+def measure(edges: Edges, settings: Settings) -> Measured:
+    if isinstance(edges, LocalEdges):
+        return _in_memory(edges, settings)
+    with ExitStack() as on_failure:
+        measured = _on_spark(edges, settings, on_failure.enter_context(Keeper(settings.scratch)))
+        on_failure.pop_all()
+    return measured
+
+
+def node_columns(graph: Graph, extra: Collection[str] = ()) -> dict[str, np.ndarray]:
+    """The published columns but `id`, `side` and the null model's, in the graph's order of nodes."""
+    from quadspark.engines import memory
+
+    return formulas.measures(memory.count(graph, lind="lind" in extra), extra, formulas.NUMPY)
+
+
+def _in_memory(edges: LocalEdges, settings: Settings) -> Measured:
+    from quadspark.engines.graph import simple_graph
+
+    if settings.engine not in ("auto", "memory"):
+        raise InputError(f"The {settings.engine} engine needs a Spark DataFrame. Pass one, or use the memory engine.")
+    with phase("merge edges"):
+        graph = simple_graph(edges, settings.merge)
+    plan.warn_if_slow(plan.graph_size(graph), "memory", settings.extra)
+    with phase("count"):
+        columns = node_columns(graph, settings.extra)
+
+    totals = summary.local_totals(columns, graph.sides)
+    strength = float(columns["strength"].sum()) if "strength" in columns else 0.0
+    figures = _figures(edges, totals, int(np.count_nonzero(graph.loop_rows)), int(graph.loop_rows.sum()), strength)
+    if "expected" in settings.extra:
+        columns |= _null_model(columns["degree"], totals, figures, formulas.NUMPY)
+    keys = {"id": graph.ids}
+    if graph.sides is not None:
+        keys["side"] = text_array(SIDES).take(to_arrow(graph.sides))
+    return Measured(to_table(keys | columns), "memory", figures)
+
+
+def _on_spark(edges: SparkEdges, settings: Settings, keeper: Keeper) -> Measured:
+    from pyspark.sql import functions as F
+
+    engine, sums = _spark_sums(edges, settings, keeper)
+    keys = ["id", "side"] if edges.bipartite else ["id"]
+    columns = formulas.measures({name: F.col(name) for name in sums.columns}, settings.extra, formulas.on_spark())
+    nodes = sums.select(*keys, *(column.alias(name) for name, column in columns.items()), "loop_rows")
+    with phase("summarize"):
+        totals = summary.spark_totals(
+            nodes,
+            self_loops=F.count_if(F.col("loop_rows") > 0),
+            loop_rows=F.sum("loop_rows"),
+            strength=F.sum("strength" if "strength" in columns else F.lit(0.0)),
+        )
+    added = (sum(side[name] for side in totals.values()) for name in ("self_loops", "loop_rows", "strength"))
+    figures = _figures(edges, totals, *added)
+    if "expected" in settings.extra:
+        nodes = nodes.withColumns(_null_model(F.col("degree"), totals, figures, formulas.on_spark()))
+    return Measured(nodes.drop("loop_rows"), engine, figures, keeper.close)
+
+
+def _spark_sums(edges: SparkEdges, settings: Settings, keeper: Keeper) -> tuple[str, DataFrame]:
+    from quadspark.engines import cluster
+    from quadspark.engines.sql import cancellation, counts, ranking
+
+    spark, lind = edges.rows.sparkSession, "lind" in settings.extra
+    engine = cluster.choose_engine(spark, settings.engine)
+    with Keeper(settings.scratch) as working:
+        if engine == "sql" or lind:
+            with phase("merge edges"):
+                graph = ranking.ranked_graph(edges, settings.merge, working)
+                plan.warn_if_slow(plan.ranked_size(graph), engine, settings.extra, cluster.cores(spark))
+        with phase("count"):
+            if engine == "sql":
+                sums = counts.count(graph, lind, working)
+            else:
+                from quadspark.engines.tiles import pipeline
+
+                sums = pipeline.count(edges, settings.merge, lind, settings.tile_memory)
+            sums = keeper.keep(sums)
+            if "strength" in sums.columns:
+                sums = cancellation.with_weighted_open_counts(sums, edges, settings.merge, keeper)
+    return engine, sums
+
+
+def _figures(edges: Edges, totals: summary.Totals, self_loops: int, loop_rows: int, strength: float) -> dict[str, Any]:
+    figures = summary.figures(totals)
+    if not math.isfinite(strength):
+        raise InputError("The weights are too large to add up as 64-bit floats. Divide them all by one constant.")
+    if figures["max_degree"] * 2 * figures["edges"] >= 2**63:
+        raise InputError(
+            "The largest hub's counts may not fit in 64 bits. Filter that node's edges out, and run again."
+        )
+    return figures | {
+        "self_loops": self_loops,
+        "rows_read": edges.row_count + edges.skipped_rows,
+        "merged_rows": edges.row_count - loop_rows - figures["edges"],
+        "self_loop_rows": loop_rows,
+        "skipped_rows": edges.skipped_rows,
+    }
+
+
+def _null_model(
+    degree: formulas.Column, totals: summary.Totals, figures: dict[str, Any], ops: formulas.Arithmetic
+) -> dict[str, formulas.Column]:
+    edges, max_degree = figures["edges"], figures["max_degree"]
+    if max_degree**2 > 2 * edges:
+        log.warning(
+            f"The null model assumes d^2 <= 2m, but the largest degree is {max_degree:,} and 2m is {2 * edges:,}. "
+            f"Read the expected values as rough, above all for degrees over {math.isqrt(2 * edges):,}."
+        )
+    if "sides" in figures:
+        log.warning("The null model ignores the two sides: it lets any node link to any other.")
+    squared_degrees = sum(2 * side["otc"] + side["degree"] for side in totals.values())
+    i_quad, o_quad = formulas.expected(degree, edges, squared_degrees / (2 * edges) if edges else 0.0, ops)
+    return {"expected_i_quad": i_quad, "expected_o_quad": o_quad}

@@ -1,0 +1,116 @@
+"""What a run will cost, from the graph's size. The constants are measured: see docs/performance.md."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quadspark import formulas
+from quadspark.progress import log
+
+if TYPE_CHECKING:
+    from quadspark.engines.graph import Graph
+    from quadspark.engines.sql.ranking import RankedGraph
+
+# Core-seconds for each edge, and for each length-2 path visited.
+SECONDS_PER_EDGE = {"memory": 0.2e-6, "tiles": 2e-6, "sql": 20e-6}
+SECONDS_PER_PATH = {"memory": 2e-9, "tiles": 2e-9, "sql": 1.5e-6}
+LIND_PATH_COST = 2  # in ordered paths
+HOPELESS_SECONDS = 3600
+SLOW_LIND_SECONDS = 60
+
+BYTES_PER_ROW = 60
+BYTES_PER_WEIGHTED_ROW = 100
+MEMORY_SHARE = 0.5  # leaves room for long ids and for sparse graphs, whose node table is as large as their edges
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Size:
+    nodes: int
+    edges: int
+    max_degree: int
+    ordered_paths: int
+    all_paths: int  # of length 2
+
+
+def graph_size(graph: Graph) -> Size:
+    from quadspark.engines.memory import later_neighbours
+
+    degrees = graph.degrees.astype(np.float64)
+    return Size(
+        nodes=len(degrees),
+        edges=len(graph.neighbours) // 2,
+        max_degree=int(degrees.max(initial=0)),
+        ordered_paths=int(formulas.ordered_paths(degrees, later_neighbours(graph) - graph.offsets[:-1]).sum()),
+        all_paths=int(formulas.ordered_paths(degrees, degrees).sum()),
+    )
+
+
+def ranked_size(graph: RankedGraph) -> Size:
+    from pyspark.sql import functions as F
+
+    degree = F.count("*").cast("double")
+    by_node = graph.arcs.groupBy("node").agg(
+        degree.alias("degree"),
+        formulas.ordered_paths(degree, F.count_if(F.col("neighbour") < F.col("node"))).alias("ordered"),
+        formulas.ordered_paths(degree, degree).alias("all"),
+    )
+    totals = by_node.agg(F.sum("degree") / 2, F.max("degree"), F.sum("ordered"), F.sum("all")).collect()[0]
+    return Size(graph.nodes.count(), *(int(total or 0) for total in totals))
+
+
+def seconds(size: Size, engine: str, cores: int) -> float:
+    return (size.edges * SECONDS_PER_EDGE[engine] + size.ordered_paths * SECONDS_PER_PATH[engine]) / cores
+
+
+def lind_seconds(size: Size, engine: str, cores: int) -> float:
+    return size.all_paths * LIND_PATH_COST * SECONDS_PER_PATH[engine] / cores
+
+
+def warn_if_slow(size: Size, engine: str, extra: Collection[str], cores: int | None = None) -> None:
+    cores = cores or local_cores()
+    if engine != "tiles" and (estimate := seconds(size, engine, cores)) > HOPELESS_SECONDS:
+        advice = "The tiles engine shuffles no paths" if engine == "sql" else "The tiles engine can use a cluster"
+        log.warning(
+            f"The {engine} engine must visit {size.ordered_paths:.1e} paths: about {duration(estimate)} "
+            f"on {cores} cores. {advice}: pass --engine tiles."
+        )
+    if "lind" in extra and (estimate := lind_seconds(size, engine, cores)) > SLOW_LIND_SECONDS:
+        log.warning(
+            f"Lind's coefficient visits all {size.all_paths:.1e} length-2 paths, where the other columns need "
+            f"{size.ordered_paths:.1e}: about {duration(estimate)} more on {cores} cores. Leave out lind to save that."
+        )
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def memory_needed(rows: int, weighted: bool) -> int:
+    return rows * (BYTES_PER_WEIGHTED_ROW if weighted else BYTES_PER_ROW)
+
+
+def fits_in_memory(rows: int, weighted: bool) -> bool:
+    return memory_needed(rows, weighted) <= MEMORY_SHARE * machine_memory()
+
+
+def machine_memory() -> int:
+    """Bytes of this machine, or of the container if that has fewer."""
+    limits = [Path(path).read_text().strip() for path in _CONTAINER_LIMITS if os.path.isfile(path)]
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *map(int, filter(str.isdigit, limits))])
+
+
+def local_cores() -> int:
+    import numba
+
+    return numba.config.NUMBA_NUM_THREADS
