@@ -55,6 +55,8 @@ def _reproduce(args: argparse.Namespace) -> int:
     parts = set(args.only or PARTS)
     root = data_root(args.data)
     networks = find_networks(root, args.networks)
+    if parts & {"classification", "links"} and all(network.weighted for network in networks):
+        raise InputError("Classification and link prediction use the networks of Table 1. Name some, or pass --only.")
     if parts & {"plots", "classification"}:
         require_extra("analysis", "matplotlib", "sklearn")
     if "links" in parts:
@@ -130,7 +132,7 @@ def _later_parts(
     if "links" in parts:
         from quadspark.links import paper
 
-        summary["links"] = list(paper.scores(root / "paper"))
+        summary["links"] = list(paper.scores(root / "paper", [network.name for network in networks]))
         text = paper.table(summary["links"])
         print(f"\nLink prediction\n\n{text}")
         folder.write_text("links.md", text + "\n")

@@ -107,7 +107,7 @@ class _Side:
         pairs = [("degree", name) for name in QUADS] + weighted
         self.correlations = {(x, y, min_degree): Correlation() for x, y in pairs for min_degree in (0, 2)}
         self.most_quadrangles = Leaders("quadrangles", LISTED_NODES)
-        self.above_expectation = {name: Leaders("excess", LISTED_NODES) for name in QUADS}
+        self.above_expectation = {name: Leaders("z", LISTED_NODES) for name in QUADS}
 
     def add(self, nodes: pd.DataFrame) -> None:
         columns = {name: nodes[name].to_numpy() for name in self.bins.sums}
@@ -123,7 +123,8 @@ class _Side:
         self.most_quadrangles.add(listed.assign(**{name: columns[name] for name in QUADS}))
         for name, leaders in self.above_expectation.items():
             observed, expected = columns[name], columns[f"expected_{name}"]
-            leaders.add(listed.assign(observed=observed, expected=expected, excess=observed - expected))
+            z = _standard_excess(nodes["quadrangles"].to_numpy(), observed, expected)
+            leaders.add(listed.assign(observed=observed, expected=expected, z=z))
 
     def tables(self) -> Tables:
         nodes = self.bins.nodes.sum()
@@ -141,6 +142,16 @@ class _Side:
         if self.densities:
             tables["weighted"] = _by_coefficient({x: density.table() for (x, _), density in self.densities.items()})
         return tables
+
+
+def _standard_excess(quadrangles: np.ndarray, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """(Q - E) / sqrt(E), where E is what the node's open paths would give if they closed at the expected rate.
+
+    Ranking by the coefficients alone would list only nodes of degree 2 that sit in one quadrangle.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_chance = quadrangles * expected / observed
+        return np.where(by_chance > 0, (quadrangles - by_chance) / np.sqrt(by_chance), 0.0)
 
 
 def _by_coefficient(tables: Tables) -> pd.DataFrame:

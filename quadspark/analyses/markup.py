@@ -48,7 +48,11 @@ def number(value: float) -> str:
         return MISSING
     if abs(value) >= 100 or value == 0:
         return f"{value:,.0f}"
-    return f"{value:#.3g}".rstrip(".").replace("e-0", "e-").replace("-", "\N{MINUS SIGN}")
+    return with_minus(f"{value:#.3g}".rstrip(".").replace("e-0", "e-"))
+
+
+def with_minus(digits: str) -> str:
+    return digits.replace("-", "\N{MINUS SIGN}")
 
 
 def _cell(name: str, value: object, **attributes: str) -> Markup:
@@ -59,7 +63,9 @@ def table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[str] 
     """The first cell of each row names it. A wide table scrolls by itself on a narrow screen."""
     head = tag("thead", tag("tr", *(tag("th", title, scope="col") for title in header))) if header else ""
     body = (tag("tr", _cell("th", row[0], scope="row"), *(_cell("td", cell) for cell in row[1:])) for row in rows)
-    return tag("div", tag("table", tag("caption", caption), head, tag("tbody", *body)), class_="scroll")
+    return tag(
+        "div", tag("table", tag("caption", caption) if caption else "", head, tag("tbody", *body)), class_="scroll"
+    )
 
 
 def picture(figure: Figure, title: str, description: str) -> Markup:

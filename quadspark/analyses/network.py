@@ -15,6 +15,9 @@ TITLES = {
     "o_quad": "o-quad",
     "weighted_i_quad": "weighted i-quad",
     "weighted_o_quad": "weighted o-quad",
+    "fronczak": "Fronczak's clustering",
+    "zhang": "Zhang's square clustering",
+    "lind": "Lind's square clustering",
 }
 
 
@@ -37,7 +40,10 @@ def leaning(summary: Mapping[str, Any]) -> tuple[str, str]:
     if not summary["quadrangles"]:
         return "This network leans to triangles.", "It has no quadrangles at all."
     if not summary["triangles"]:
-        return "This network leans to quadrangles.", "It has no triangles at all."
+        reason = (
+            "It is bipartite, so it can have no triangles." if "sides" in summary else "It has no triangles at all."
+        )
+        return "This network leans to quadrangles.", reason
     inner, outer = _quotient(summary, "i_quad", "clustering"), _quotient(summary, "o_quad", "closure")
     reason = (
         f"Its average i-quad is {inner:#.3g} times its average clustering, "

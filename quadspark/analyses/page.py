@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from quadspark.analyses.aggregates import COEFFICIENTS, WEIGHTED, WHOLE, Tables
+from quadspark.analyses.aggregates import WHOLE, Tables
 from quadspark.analyses.markup import Markup, code, join, number, shortened, table, tag
 from quadspark.analyses.network import RATIOS, TITLES, leaning, ratios
 from quadspark.analyses.sections import note, pair, sections
@@ -63,7 +63,7 @@ def page(name: str, summary: Summary, tables: Tables) -> str:
 def _overview(summary: Summary, tables: Tables) -> Markup:
     verdict, reason = leaning(summary)
     counts = ("nodes", "edges", "average_degree", "triangles", "quadrangles")
-    measured = [name for name in COEFFICIENTS + WEIGHTED if f"average_{name}" in summary]
+    measured = [name for name in TITLES if name != "degree" and f"average_{name}" in summary]
     overall = {"clustering": summary["global_clustering"], "closure": summary["global_clustering"]}
     overall |= {"i_quad": summary["global_quad"], "o_quad": summary["global_quad"]}
     averages = [(TITLES[name], summary[f"average_{name}"], overall.get(name, "")) for name in measured]
@@ -77,8 +77,8 @@ def _overview(summary: Summary, tables: Tables) -> Markup:
         pair(
             table("Coefficients", averages, ["coefficient", "average", "global"]),
             table("Ratios of the averages", quotients, ["ratio", "value"]),
+            _sides(tables, [name for name in measured if name.endswith("quad")]),
         ),
-        _sides(tables, [name for name in measured if name.endswith("quad")]),
     )
 
 
@@ -88,10 +88,7 @@ def _sides(tables: Tables, measured: list[str]) -> Markup:
         return Markup()
     rows = [["nodes", *sides["nodes"]]]
     rows += [[f"average {TITLES[name]}", *sides[f"average_{name}"]] for name in ("degree", *measured)]
-    return pair(
-        table("The two sides", rows, ["side", *sides.index]),
-        tag("p", "The network is bipartite, so it can have no triangles. The sections below take each side in turn."),
-    )
+    return table("The two sides", rows, ["side", *sides.index])
 
 
 def _provenance(summary: Summary, tables: Tables) -> Markup:
@@ -106,12 +103,12 @@ def _provenance(summary: Summary, tables: Tables) -> Markup:
         run.pop("--merge", None)  # it only decides weights
     run |= {name: shortened(summary.get(name, "")) for name in ("engine", "version", "started")}
     if seconds := summary.get("seconds", {}).get("total"):
-        run["took"] = f"{number(seconds)} s"
+        run["took"] = f"{seconds:,.2f} s"
     skipped = summary.get("skipped_rows")
     return tag(
         "section",
         tag("h2", "What was read"),
-        tag("p", "The network is taken as simple and undirected."),
+        tag("p", "The network is taken as simple and undirected. Self-loops count in none of the figures above."),
         pair(table("", rows), _terms({term: text for term, text in run.items() if text}, "terms")),
         note("Bad rows were skipped, so the network may lack some of the input's edges.") if skipped else "",
     )

@@ -34,7 +34,7 @@ def pca_figure(result: Classification) -> Figure:
     panels = list(zip(figure.subplots(1, 2), result.groupings.items(), strict=True))
     for axes, (features, grouping) in panels:
         _scatter(axes, grouping, [shapes[label] for label in labels])
-        score = f" (V-measure {v_measures[features]:.3f})" if v_measures else ""
+        score = f" (V-measure {v_measures[features]:.3f} at lowest inertia)" if v_measures else ""
         axes.set_title(features.replace("_quadrangles", " the quadrangle features").capitalize() + score)
     keys = [_key("o", _colour(cluster), f"cluster {cluster}") for cluster in range(1, result.clusters + 1)]
     keys += [_key(shape, "white", _short(label), INK) for label, shape in shapes.items() if label]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from quadspark.analyses.network import TITLES
 from quadspark.analyses.style import COLOURS, INK, MUTED
@@ -34,10 +35,14 @@ def distributions(axes: Axes, table: pd.DataFrame, names: Sequence[str], logarit
         shares = table[name].to_numpy()
         steps = np.unique([0, 1, *np.flatnonzero(np.diff(shares)) + 1, len(shares) - 1])[int(logarithmic) :]
         quad = name.endswith("quad")
-        look = {"color": COLOURS[name], "linewidth": 2 if quad else 1.3, "zorder": 3 if quad else 2}
+        look: dict[str, Any] = {"color": COLOURS[name], "linewidth": 2 if quad else 1.3, "zorder": 3 if quad else 2}
         axes.step(values[steps], shares[steps], where="post", label=TITLES[name], **look)
-    axes.set(ylim=(-0.02, 1.03), xlabel="coefficient", ylabel="nodes at or below")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    # In a sparse network most nodes are at 0, and an axis from 0% would flatten what is left.
+    bottom = min(math.floor(table[list(names)].iloc[0].min() * 10) / 10, 0.9)
+    margin = 0.025 * (1 - bottom)
+    axes.set(ylim=(bottom - margin, 1 + margin), xlabel="coefficient", ylabel="nodes at or below")
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.legend(loc="best", handlelength=1.4, labelspacing=0.3)
 
 
@@ -49,7 +54,7 @@ def against_degree(axes: Axes, table: pd.DataFrame, names: Sequence[str]) -> Non
         measured, expected = (bins[column].where(bins[column] > 0) for column in (name, f"expected_{name}"))
         axes.plot(bins["degree"], measured, "o-", markersize=4, color=COLOURS[name], label=f"{prefix}measured")
         colour, marker = COLOURS[name] if len(names) > 1 else INK, "_" if len(bins) == 1 else ""
-        look = {"color": colour, "linewidth": 1.2, "marker": marker, "markersize": 22}
+        look: dict[str, Any] = {"color": colour, "linewidth": 1.2, "marker": marker, "markersize": 22}
         axes.plot(bins["degree"], expected, linestyle="--", label=f"{prefix}null model", **look)
     heights = bins[["i_quad", "o_quad", "expected_i_quad", "expected_o_quad"]].to_numpy()
     axes.set(xscale="log", xlim=_padded(bins["degree"].to_numpy()), xlabel="degree")
@@ -68,7 +73,7 @@ def weighted_against_unweighted(axes: Axes, cells: pd.DataFrame, name: str) -> N
     for low, high in zip(steps.min(axis=0), steps.max(axis=0), strict=True):
         width = (high - low) // 60 + 1
         borders.append(10 ** (np.arange(high + 1, low - width, -width)[::-1] / CELLS_PER_DECADE))
-    counts, *_ = np.histogram2d(*centres.T, bins=borders, weights=cells["nodes"])
+    counts, *_ = np.histogram2d(centres[:, 0], centres[:, 1], bins=borders, weights=cells["nodes"])
     shades = LinearSegmentedColormap.from_list("", ["white", COLOURS[name], "black"])(np.linspace(0.2, 0.85, 64))
     mesh = axes.pcolormesh(
         *borders,

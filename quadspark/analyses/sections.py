@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from quadspark.analyses import plots
 from quadspark.analyses.aggregates import QUADS, WHOLE, Tables
-from quadspark.analyses.markup import Markup, code, join, number, picture, table, tag
+from quadspark.analyses.markup import Markup, code, join, number, picture, table, tag, with_minus
 from quadspark.analyses.network import TITLES
 
 PANEL_INCHES = (4.6, 3.2)
@@ -52,12 +52,14 @@ def sections(tables: Tables) -> Iterator[Markup]:
             _each_side(tables, _weighted),
         )
     yield _section(
-        "Most quadrangles", "The nodes that lie on the most 4-cycles.", _each_side(tables, _most_quadrangles)
+        "Most quadrangles",
+        "A quadrangle counts once for each of its four nodes.",
+        _each_side(tables, _most_quadrangles),
     )
     yield _section(
         "Furthest above expectation",
-        "The nodes whose coefficient exceeds the null model's by the most. A high value at a low degree can rest on "
-        "very few quadrangles.",
+        "Ranked by z = (Q \N{MINUS SIGN} E) / √E, where a node lies on Q quadrangles and would lie on E if its "
+        "coefficient were the null model's. Quadrangles share edges, so z is a ranking and not a significance test.",
         _each_side(tables, _above_expectation),
     )
 
@@ -99,7 +101,10 @@ def _against_degree(tables: Tables) -> Markup:
     for name in QUADS:
         description = f"Mean {TITLES[name]} against degree, measured and under the null model"
         panel = _panel(TITLES[name], description, plots.against_degree, bins, [name])
-        halves.append(tag("div", panel, _correlation(tables["correlations"], "degree", name)))
+        measured, expected = (number(tables["averages"][f"average_{kind}{name}"].item()) for kind in ("", "expected_"))
+        averages = ["Average: ", tag("strong", measured), " measured, ", tag("strong", expected), " expected."]
+        correlation = _correlation(tables["correlations"], "degree", name)
+        halves.append(tag("div", panel, tag("p", *averages, class_="finding"), correlation))
     return pair(*halves)
 
 
@@ -118,9 +123,10 @@ def _weighted(tables: Tables) -> Markup:
 
 def _correlation(correlations: pd.DataFrame, x: str, y: str) -> Markup:
     r = correlations[(correlations["x"] == x) & (correlations["y"] == y)].set_index("min_degree")["pearson"]
-    everyone, connected = ("undefined" if pd.isna(r[degree]) else f"{round(r[degree], 2) + 0:.2f}" for degree in (0, 2))
-    text = ["Pearson's r is ", tag("strong", everyone), " over all nodes, and ", tag("strong", connected)]
-    return tag("p", *text, " from degree 2 up.", class_="correlation")
+    rounded = r.round(2) + 0.0  # no negative zero
+    everyone, connected = ("undefined" if pd.isna(value) else with_minus(f"{value:.2f}") for value in rounded[[0, 2]])
+    text = ["Pearson's r: ", tag("strong", everyone), " for all nodes, ", tag("strong", connected)]
+    return tag("p", *text, " for degree\N{NO-BREAK SPACE}≥\N{NO-BREAK SPACE}2.", class_="finding")
 
 
 def _null_model_notes(network: dict, bipartite: bool) -> Iterator[Markup]:
@@ -128,12 +134,12 @@ def _null_model_notes(network: dict, bipartite: bool) -> Iterator[Markup]:
         yield note(
             f"The null model assumes that no degree is above √(2 \N{MULTIPLICATION SIGN} edges) = "
             f"{number((2 * network['edges']) ** 0.5)}. Here {hubs:,} {'node is' if hubs == 1 else 'nodes are'}, up to "
-            f"degree {network['max_degree']:,}, so it overstates what chance gives. Read it as a rough guide."
+            f"degree {network['max_degree']:,}, so it can overstate what chance gives. Read it as a rough guide."
         )
     if bipartite:
         yield note(
-            "The null model ignores the two sides. Keeping edges between the sides by itself changes how often "
-            "quadrangles close, so a gap to the dashed line is not evidence of more structure than that."
+            "The null model ignores the two sides. Being bipartite by itself changes how often quadrangles close, "
+            "so part of any gap to the dashed line is due to that alone."
         )
 
 
@@ -146,8 +152,8 @@ def _above_expectation(tables: Tables) -> Markup:
     halves = []
     for name in QUADS:
         nodes = tables["above_expectation"][tables["above_expectation"]["coefficient"] == name]
-        rows = _node_rows(nodes[["id", "degree", "quadrangles", "observed", "expected"]])
-        listed = table(f"By {TITLES[name]}", rows, ["node", "degree", "quadrangles", TITLES[name], "expected"])
+        rows = _node_rows(nodes[["id", "degree", "quadrangles", "observed", "expected", "z"]])
+        listed = table(f"By {TITLES[name]}", rows, ["node", "degree", "Q", TITLES[name], "expected", "z"])
         halves.append(listed if rows else tag("p", f"No node's {TITLES[name]} is above expectation."))
     return pair(*halves)
 

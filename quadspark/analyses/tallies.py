@@ -105,12 +105,15 @@ class Leaders:
 
     def add(self, batch: pd.DataFrame) -> None:
         scores = batch[self.score].to_numpy()
-        bar = np.partition(scores, -self.size)[-self.size] if len(scores) > self.size else 0
         if self.rows is not None and len(self.rows) == self.size:
-            bar = max(bar, self.rows[self.score].iloc[-1])
-        contenders = batch[(scores >= bar) & (scores > 0)]
-        if self.rows is not None and contenders.empty:
+            rows = np.flatnonzero(scores >= self.rows[self.score].iloc[-1])
+        else:
+            rows = np.flatnonzero(scores > 0)
+        if len(rows) > self.size:
+            rows = rows[scores[rows] >= np.partition(scores[rows], -self.size)[-self.size]]
+        if self.rows is not None and not len(rows):
             return
+        contenders = batch.iloc[rows]
         ascending = {self.score: False, "quadrangles": False, "id": True}
         ranked = pd.concat([self.rows, contenders]).sort_values(list(ascending), ascending=list(ascending.values()))
         self.rows = ranked.head(self.size).copy()

@@ -23,7 +23,7 @@ def test_tables_equal_a_direct_computation(miserables):
     tables, nodes = report_tables(miserables), pd.read_parquet(miserables / "nodes")
     stubs = nodes["degree"].sum()
     k = (nodes["degree"] ** 2).sum() / stubs
-    nodes["expected_i_quad"] = (k - 1) ** 2 / stubs
+    nodes["expected_i_quad"] = (nodes["degree"] > 1) * (k - 1) ** 2 / stubs
     nodes["expected_o_quad"] = (nodes["degree"] - 1) * (k - 1) / stubs
 
     network = tables["network"].iloc[0]
@@ -42,9 +42,10 @@ def test_tables_equal_a_direct_computation(miserables):
         assert (row.nodes, row.pearson) == pytest.approx((len(kept), kept[row.x].corr(kept[row.y])))
     assert tables["most_quadrangles"]["quadrangles"].tolist() == nodes["quadrangles"].nlargest(10).tolist()
     for name, listed in tables["above_expectation"].groupby("coefficient"):
-        excess = (nodes[name] - nodes[f"expected_{name}"]).set_axis(nodes["id"])
-        assert listed["excess"].tolist() == pytest.approx(excess.nlargest(10).tolist())
-        assert listed["excess"].tolist() == pytest.approx(excess[listed["id"]].tolist())
+        by_chance = nodes[f"expected_{name}"] * nodes["oqi" if name == "i_quad" else "oqo"] / 2
+        z = ((nodes["quadrangles"] - by_chance) / by_chance**0.5).set_axis(nodes["id"])
+        assert listed["z"].tolist() == pytest.approx(z.nlargest(10).tolist())
+        assert listed["z"].tolist() == pytest.approx(z[listed["id"]].tolist())
     assert tables["weighted"]["nodes"].sum() == 2 * (nodes["quadrangles"] > 0).sum()
 
 

@@ -80,7 +80,7 @@ def test_what_was_merged_and_skipped_is_told(tmp_path):
         ([(1, 2)], [], "neither triangles nor quadrangles", 0),
         (nx.star_graph(5).edges, ["--bipartite"], "No node here has more than one neighbour", 2),
         (nx.complete_graph(3).edges, [], "It has no quadrangles at all", 4),
-        (nx.complete_graph(5).edges, [], "Pearson's r is undefined", 4),
+        (nx.complete_graph(5).edges, [], "Pearson's r: undefined", 4),
         ([(*edge, 0) for edge in nx.cycle_graph(4).edges], ["--weight", "3"], "weighted i-quad of every node is 0", 4),
         ([(*edge, 2) for edge in nx.cycle_graph(4).edges], ["--weight", "3"], "It has no triangles at all", 6),
     ],
