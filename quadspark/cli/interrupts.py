@@ -11,6 +11,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _CANCEL_SECONDS = 10
 
 _cancellers: list[Callable[[], object]] = []
+_received: list[int] = []
 
 
 class _Stopped(KeyboardInterrupt):
@@ -44,7 +45,19 @@ def raising() -> Iterator[None]:
         for number, handler in _handlers().items():
             if handler != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, _stop)
-        yield
+        try:
+            yield
+        except Exception:
+            check()  # a call to the JVM that is cut short can fail in any way
+            raise
+        finally:
+            _received.clear()
+
+
+def check() -> None:
+    """Stop if a signal has come, even if something on the way up swallowed it."""
+    if _received:
+        raise _Stopped(_received[0])
 
 
 @contextmanager
@@ -58,6 +71,7 @@ def cancelling(cancel: Callable[[], object]) -> Iterator[None]:
 
 
 def _stop(number: int, frame: object) -> None:
+    _received.append(number)
     for other, handler in _handlers().items():
         if handler is _stop:
             signal.signal(other, signal.SIG_DFL)

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from quadspark import input as reading
+from quadspark.cli import interrupts
 from quadspark.cli.credentials import described
 from quadspark.cli.input_flags import read_options
 from quadspark.cli.job_flags import add_job_flags
@@ -111,6 +112,7 @@ class Job:
         }
         if self.spark is not None:
             repeat["spark_version"] = self.spark.version
+        interrupts.check()
         self.folder.commit({**figures, **repeat})
 
     @property

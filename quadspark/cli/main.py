@@ -42,13 +42,14 @@ def submit(*command: str) -> int:
 
 
 def _execute(argv: list[str], spark_only: bool) -> int:
-    with terminal.attached() as console, interrupts.raising():
+    with terminal.attached() as console:
         try:
-            args = _parse(argv)
-            args.spark_only = spark_only
-            console.start(args.verbose)
-            importlib.import_module(f"quadspark.cli.{argv[0]}").run(args)
-            sys.stdout.flush()
+            with interrupts.raising():
+                args = _parse(argv)
+                args.spark_only = spark_only
+                console.start(args.verbose)
+                importlib.import_module(f"quadspark.cli.{argv[0]}").run(args)
+                sys.stdout.flush()
         except SystemExit as stop:  # --help and --version
             return int(stop.code or 0)
         except BrokenPipeError as error:

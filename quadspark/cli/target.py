@@ -26,7 +26,7 @@ class Target:
         for setting in args.conf or []:
             key, equals, value = setting.partition("=")
             if not equals or not key.strip():
-                raise InputError("Write each --conf as KEY=VALUE, such as --conf spark.executor.memory=8g.")
+                raise InputError("Each --conf needs a name and a value, such as --conf spark.executor.memory=8g.")
             conf[key.strip()] = value
         conf_master, conf_remote = conf.pop("spark.master", None), conf.pop("spark.remote", None)
         master, remote = args.master or conf_master, args.remote or conf_remote

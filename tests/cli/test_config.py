@@ -27,7 +27,8 @@ def test_the_example_file_runs(quadspark, cwd, monkeypatch):
 def test_every_kind_of_value(parse):
     args = parse(
         'weight = 3\nbipartite = true\nheader = false\nformula_guard = false\nextra = ["lind", "zhang"]\n'
-        'tile-memory = "1g"\n[conf]\nspark.executor.cores = 4\n"spark.ui.enabled" = true\n[reader-option]\nsheet = "A=B"'
+        'tile-memory = "1g"\n[conf]\nspark.executor.cores = 4\n"spark.ui.enabled" = true\n'
+        '[reader-option]\nsheet = "A=B"'
     )
     assert (args.inputs, args.output, args.weight, args.tile_memory) == (["a.csv", "b.csv"], "out", "3", "1g")
     assert (args.bipartite, args.header, args.formula_guard, args.extra) == (True, False, False, ["lind", "zhang"])

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.cli.conftest import EXAMPLE, clean_environment, finish, start
+from tests.conftest import ROOT
 from tests.output.stores import names
 
 CHANGES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod", "open")
@@ -60,9 +61,10 @@ def run_until_change(folder, last, can_swap):
 
 
 @pytest.mark.parametrize("can_swap", [True, pytest.param(False, marks=pytest.mark.slow)])
-def test_a_kill_before_any_file_operation_loses_nothing(quadspark, cwd, earlier, can_swap):
+def test_a_kill_before_any_file_operation_loses_nothing(quadspark, cwd, earlier, monkeypatch, can_swap):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["quadspark.cli.run", "quadspark.measure", "pyarrow.parquet", __name__])
+    context.set_forkserver_preload(["tests.cli.warm", __name__])
     seen = set()
     for last in itertools.count():
         run = context.Process(target=run_until_change, args=(str(cwd), last, can_swap))

@@ -1,7 +1,9 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import duckdb
 import networkx as nx
@@ -9,6 +11,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from quadspark.measure import measure
 from quadspark.output import open_result
 from quadspark.version import __version__
 from tests.cli.conftest import EXAMPLE, finish, start
@@ -107,7 +110,7 @@ def test_an_output_inside_an_input_table_is_refused(quadspark, cwd, spark):
         ("a,b,1", ["--tile-memory", "lots"], "not a size"),
         ("a,b,1", ["--over"], "Unrecognized arguments: --over"),
         ("a,b,1", ["--output", ""], "A path is empty"),
-        ("a,b,1", ["--conf", "spark.executor.memory"], "KEY=VALUE"),
+        ("a,b,1", ["--conf", "spark.executor.memory"], "a name and a value"),
         ("a,b,1", ["--master", "local", "--remote", "sc://localhost"], "not both"),
         ("a,b,1", ["--engine", "memory", "--master", "local"], "runs without Spark"),
         ("a,b,1", ["--engine", "memory", "--where", "w > 0"], "needs Spark"),
@@ -152,6 +155,20 @@ def test_any_other_failure_is_status_1_with_a_traceback_only_on_request(quadspar
     assert ("Traceback" in done.err) == bool(verbose)
     assert "hunter2" not in done.err
     assert "s3cr3t" not in done.err
+    assert names(cwd) == []
+
+
+@pytest.mark.parametrize("outcome", [ConnectionError("Answer from Java side is empty"), None])
+def test_a_signal_stops_the_run_even_if_a_library_replaces_or_swallows_it(quadspark, cwd, monkeypatch, outcome):
+    def interrupted(*args):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        if outcome:
+            raise outcome
+        return measure(*args)
+
+    monkeypatch.setattr("quadspark.measure.measure", interrupted)
+    assert quadspark("run", EXAMPLE, "--output", "out").status == 143
     assert names(cwd) == []
 
 
