@@ -13,6 +13,7 @@ from quadspark.edges import SIDES
 from quadspark.input import values
 from quadspark.input.arrays import from_numpy, from_texts, to_numpy
 from quadspark.input.columns import ID_ROLES, Columns
+from quadspark.input.declarations import Declared
 from quadspark.input.parts import Part
 from quadspark.input.values import BadRows, Problem
 
@@ -51,6 +52,7 @@ def check(
     decimal: str | None,
     show: Callable[[int], tuple[str, str]],
     allow_empty_ids: bool = False,
+    declared: Declared | None = None,
 ) -> tuple[pa.Table, BadRows]:
     """The good rows and the bad. `problems` has those already known; `show` gives a row's place and text."""
 
@@ -72,6 +74,9 @@ def check(
                 flag(to_numpy(pc.binary_length(field), np.int32) == 0, Problem.NO_ID)
             elif field.null_count:
                 flag(to_numpy(field.is_null(), bool), Problem.NO_ID)
+            if declared and (largest := declared.largest_id(role)) is not None:
+                known = matches(field, values.NODE_NUMBER) & (_numbers(field, None) <= largest)
+                flag(~known, Problem.UNDECLARED_ID)
             good[role] = field
         elif role == "side":
             flag(~to_numpy(pc.is_in(field, value_set=from_texts(SIDES)), bool), Problem.SIDE)

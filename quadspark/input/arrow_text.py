@@ -20,7 +20,6 @@ from quadspark.input.arrays import from_numpy, from_texts, to_numpy
 from quadspark.input.arrow_checks import check, matches
 from quadspark.input.columns import ID_ROLES
 from quadspark.input.layout import Layout
-from quadspark.input.options import ReadOptions
 from quadspark.input.parts import Part
 from quadspark.input.values import BadRows, Problem
 
@@ -35,16 +34,14 @@ class _OpenQuote(Exception):
     """A quoted field runs past the end of its line, so the file must be read again, record by record."""
 
 
-def read_text(path: str, name: str, layout: Layout, options: ReadOptions) -> tuple[Part, Layout]:
+def read_text(path: str, name: str, layout: Layout) -> tuple[Part, Layout]:
     """The rows, and the layout as it turned out: the body may hold what the head did not."""
     try:
         results = list(_in_threads(path, name, layout))
     except _OpenQuote:
-        return read_text(path, name, replace(layout, multiline=True), options)
+        return read_text(path, name, replace(layout, multiline=True))
     except streams.NotUtf8:
-        if options.encoding:
-            raise streams.undecodable(name, layout.encoding) from None
-        return read_text(path, name, replace(layout, encoding=streams.LEGACY_ENCODING), options)
+        return read_text(path, name, layout.as_legacy_text(name))
     rows = pa.concat_tables(rows for rows, _ in results)
     bad = BadRows.total(bad for _, bad in results)
     layout.declared.check_rows(name, len(rows) + bad.count)
@@ -71,7 +68,7 @@ def _blocks(path: str, name: str, layout: Layout) -> Iterator[bytes | list[str]]
         yield from blocks
         return
     lines = (line for block in blocks for line in block.decode().split("\n")[:-1])
-    records = layout.dialect.records(lines, layout.comment)
+    records = layout.dialect.records(lines, layout.comments.pattern)
     while block := list(islice(records, _RECORDS_IN_BLOCK)):
         yield block
 
@@ -89,13 +86,15 @@ def _read_block(block: bytes | list[str], first: int, name: str, layout: Layout)
     above = max(len(layout.lead) - first, 0)
     if isinstance(block, bytes) and not above and (fields := _read_regular(block, layout)):
         count = len(next(iter(fields.values())))
-        rows, bad = check(fields, np.zeros(count, np.int8), layout.decimal, lambda row: ("", ""))
+        rows, bad = check(
+            fields, np.zeros(count, np.int8), layout.decimal, lambda row: ("", ""), declared=layout.declared
+        )
         if not bad.count:
             return rows, bad
 
     lines = _lines(block)
     kept = ~matches(lines, layout.ignored)
-    doubtful = matches(lines, layout.doubtful) if layout.doubtful else np.zeros(len(lines), bool)
+    doubtful = matches(lines, layout.comments.doubtful) if layout.comments.doubtful else np.zeros(len(lines), bool)
     kept |= doubtful
     kept[:above] = False
     if layout.header_repeats:
@@ -109,24 +108,28 @@ def _read_block(block: bytes | list[str], first: int, name: str, layout: Layout)
     def show(row: int) -> tuple[str, str]:
         return f"{name}, line {first + numbers[row] + 1},", lines[row].as_py()
 
-    return check(fields, problems, layout.decimal, show)
+    return check(fields, problems, layout.decimal, show, declared=layout.declared)
 
 
 def _read_regular(block: bytes, layout: Layout) -> Fields | None:
     """The fast way, for a block that a bare CSV parser reads as the layout does. None for any other."""
     if layout.format == "json":
         return _read_regular_json(block, layout)
-    if layout.format == "dimacs" and (block[:1] in b"cnv" or any(b"\n" + tag in block for tag in (b"c", b"n", b"v"))):
-        return None
     dialect = layout.dialect
     delimiter = (b"\t" if b"\t" in block else b" ") if dialect.spaced else dialect.delimiter.encode()
-    if len(delimiter) > 1 or (layout.header_repeats and f"{layout.header}\n".encode() in block):
+    special = [
+        '"',
+        "{",
+        "\x0c",
+        "\x1a",
+        "\ufeff",
+        *layout.comments.marks,
+        *[f"{layout.header}\n"] * layout.header_repeats,
+    ]
+    # One byte is quick to look for, and rules most of these out.
+    if len(delimiter) > 1 or any(text[0] in block and text in block for text in map(str.encode, special)):
         return None
     line = block[: block.find(b"\n")]
-    if any(mark in block for mark in b'"{\x0c\x1a' + layout.comment_marks.encode()) or block.startswith(
-        b"\xef\xbb\xbf"
-    ):
-        return None
     width = line.count(delimiter) + 1
     roles = layout.columns.roles
     if width <= max(roles.values()) or (dialect.spaced and delimiter == b"\t" and b" " in block):

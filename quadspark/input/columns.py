@@ -5,30 +5,24 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from shlex import quote
 
 from quadspark.errors import InputError
+from quadspark.input.names import (
+    NODE_IDS,
+    ROW_NUMBERS,
+    UNNAMED,
+    WEIGHTS,
+    are_two_modes,
+    is_attribute,
+    lookup,
+    named_ends,
+    plain,
+)
 from quadspark.input.options import ReadOptions
 from quadspark.progress import log
 
 ID_ROLES = ("src", "dst", "id")
-
-_DIRECTED = [
-    pair.split("/")
-    for pair in ["src/dst", "src/dest", "src/tgt", "src/trg", "src/target", "source/target", "source/destination", "source/dest", "source/sink", "from/to", "start/end", "head/tail", "origin/destination", "origin/dest", "sender/receiver", "sender/recipient", "caller/callee", "citing/cited", "follower/followee", "follower/followed", "parent/child", "subject/object", "bait/prey", "predator/prey", "ego/alter", "payer/payee", "left/right"]
-]
-_FIRST_MODES = "user customer author actor person member buyer reviewer drug plant"
-_SECOND_MODES = "item product movie film paper book song track artist business group event tag disease pollinator"
-_TWO_MODES = [(first, second) for first in _FIRST_MODES.split() for second in _SECOND_MODES.split()]
-# What follows the name of an end, or makes a pair of names with 1 and 2 or A and B.
-_THINGS = (
-    "node|vertex|id|user|protein|gene|interactor|name|person|author|actor|item|entity|account|member|page|station"
-    "|airport|symbol|character|word|drug|player|team|species|col|column|ip|address|url|index"
-)
-_WEIGHTS = {"weight", "weights", "w", "wt", "edgeweight", "value", "count", "score", "combinedscore", "rating"}
-_WEIGHTS |= {"strength", "amount"}
-_OTHERS = {"time", "timestamp", "ts", "date", "datetime", "day", "year", "type", "label", "relation", "createdat"}
-_ROW_NUMBERS = {"", "unnamed0", "id", "edgeid", "index", "key", "row", "indexlevel0"}
-_NODE_IDS = ["id", "nodeid", "node", "vertexid", "vertex", "name", "nodes", "ids", "label"]
 
 
 @dataclass(frozen=True)
@@ -41,10 +35,7 @@ class Columns:
 
     @property
     def suggest_two_modes(self) -> bool:
-        if "src" not in self.roles:
-            return False
-        src, dst = _stem(self.name("src")), _stem(self.name("dst"))
-        return (src, dst) in _TWO_MODES or (dst, src) in _TWO_MODES
+        return "src" in self.roles and are_two_modes(self.name("src"), self.name("dst"))
 
     @property
     def declare_two_modes(self) -> bool:
@@ -52,66 +43,26 @@ class Columns:
         spaces = [re.search(r":(?:START|END)_ID\((.+)\)", self.names[index], re.I) for index in self.roles.values()]
         return len({space[1] for space in spaces if space}) == 2
 
-    def announce(self, name: str, how: str) -> None:
+    def announce(self, name: str, how: str, numbers_third: bool = False) -> None:
         """Say in one line how an input was read, and hint at weights that were left out."""
-        log.info("Read %s as %s; %s", name, how, ", ".join(f"{role} = {self.name(role)}" for role in self.roles))
+        roles = ", ".join(f"{role} = {self.name(role)}" for role in self.roles if self.name(role) != role)
+        log.info("Read %s as %s", name, f"{how}; {roles}" if roles else how)
+        if "src" not in self.roles or "weight" in self.roles:
+            return
         unused = [column for index, column in enumerate(self.names) if index not in self.roles.values()]
-        weights = [column for column in unused if _plain(column) in _WEIGHTS]
-        if weights and "src" in self.roles and "weight" not in self.roles:
-            log.info("The column '%s' is not used. For weighted coefficients, pass --weight '%s'.", *weights[:1] * 2)
+        weight = min((column for column in unused if plain(column) in WEIGHTS), key=_unlike_weight, default=None)
+        if weight:
+            log.info("The column '%s' is not used. For weighted coefficients, pass --weight %s", weight, quote(weight))
+        elif numbers_third and "column 3" in unused:
+            log.info("Column 3 holds numbers and is not used. If they are weights, pass --weight 3")
+
+
+def _unlike_weight(name: str) -> bool:
+    return "weight" not in plain(name)
 
 
 def numbered(width: int) -> tuple[str, ...]:
     return tuple(f"column {number}" for number in range(1, width + 1))
-
-
-def _plain(name: str) -> str:
-    """A name without case, punctuation or Neo4j's types."""
-    name = re.sub(r"(?i).*:((?:START_|END_)?ID)(\(.*\))?$", r"\1", name.strip())
-    name = re.sub(r"(?i):(int|long|float|double|string|date|datetime)$", "", name)
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def _stem(name: str) -> str:
-    """user for user_id, from for FromNodeId and node_from."""
-    stem = re.sub(rf"(?<=.)(?:{_THINGS})?(?:id)?$", "", _plain(name), count=1)
-    return re.sub(r"^(?:node|id|vertex|user)(?=.{2})", "", stem)
-
-
-def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """The columns whose names mark the two ends of an edge, wherever they stand."""
-    for spell in (_plain, _stem):
-        spelled = [spell(name) for name in names]
-        for src, dst in [*_DIRECTED, *_TWO_MODES]:
-            if src in spelled and dst in spelled:
-                return spelled.index(src), spelled.index(dst)
-    return numbered_ends(names)
-
-
-def numbered_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """Names such as node1 and node2, or Interactor A and Interactor B."""
-    plain = [_plain(name) for name in names]
-    for index, name in enumerate(plain):
-        if match := re.fullmatch(rf"(.*(?:{_THINGS}))([1a])(id|name)?", name):
-            partner = match[1] + {"1": "2", "a": "b"}[match[2]] + (match[3] or "")
-            if partner in plain:
-                return index, plain.index(partner)
-    return None
-
-
-def is_attribute_name(name: str) -> bool:
-    return _plain(name) in _WEIGHTS | _OTHERS
-
-
-def is_node_list_header(names: Sequence[str]) -> bool:
-    usual = {*_NODE_IDS, *_THINGS.split("|"), *_FIRST_MODES.split(), *_SECOND_MODES.split()}
-    return any(_plain(name) in usual or _stem(name) in usual for name in names)
-
-
-def lookup(names: Sequence[str], wanted: str) -> list[int]:
-    """The columns of that name, spelled exactly or else but for case and punctuation."""
-    exact = [index for index, name in enumerate(names) if name == wanted]
-    return exact or [index for index, name in enumerate(names) if _plain(name) == _plain(wanted) != ""]
 
 
 def choose(source: str, names: Sequence[str], options: ReadOptions, not_ids: Collection[int] = ()) -> Columns:
@@ -130,10 +81,10 @@ def choose(source: str, names: Sequence[str], options: ReadOptions, not_ids: Col
 
 
 def choose_node_columns(names: Sequence[str]) -> Columns:
-    plain = [_plain(name) for name in names]
-    sides = {"side": plain.index("side")} if "side" in plain else {}
-    others = [index for index, name in enumerate(plain) if name not in ("side", "", "unnamed0")] or [0]
-    id_column = next((plain.index(name) for name in _NODE_IDS if name in plain), others[0])
+    spelled = [plain(name) for name in names]
+    sides = {"side": spelled.index("side")} if "side" in spelled else {}
+    others = [index for index, name in enumerate(spelled) if name not in {"side", *UNNAMED}] or [0]
+    id_column = next((spelled.index(name) for name in NODE_IDS if name in spelled), others[0])
     return Columns(tuple(names), {"id": id_column, **sides})
 
 
@@ -143,18 +94,24 @@ def _guess_ends(
     free = [index for index in range(len(names)) if index not in roles.values()]
     if len(free) < len(missing):
         raise InputError(f"{source} has too few columns for the two ends of an edge. {_listed(names)}")
-    if ends := named_ends(names):
-        guess = [index for index in ends if index in free]
-        for index in guess:
-            _find(source, names, "src", names[index])  # refuses a name that stands twice
+    # A pair counts if the flags have left just the missing ends of it.
+    pairs = [rest for ends in named_ends(names) if len(rest := [end for end in ends if end in free]) == len(missing)]
+    if not pairs and len(missing) == 1:
+        pairs = [[end] for ends in named_ends(names) if (end := ends[missing == ["dst"]]) in free]
+    if pairs:
+        pairs = [ends for ends in pairs if not set(ends) & set(not_ids)] or pairs
+        guess = [end for ends in pairs for end in ends]
+        guess += [index for index in free if index not in guess and names[index] in map(names.__getitem__, guess)]
     elif tuple(names) == numbered(len(names)) or all(name.isdigit() for name in names):
         guess = free[: len(missing)]
+        if len(free) > len(missing) and set(guess) & set(not_ids) and not names[0].isdigit():
+            guess = []
     else:
         guess = free
         for unlikely in (
             not_ids,
-            [index for index in free if is_attribute_name(names[index])],
-            [index for index in free if _plain(names[index]) in _ROW_NUMBERS],
+            [index for index in free if is_attribute(names[index])],
+            [index for index in free if plain(names[index]) in ROW_NUMBERS],
         ):
             if len(kept := [index for index in guess if index not in unlikely]) >= len(missing):
                 guess = kept

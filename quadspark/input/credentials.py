@@ -17,7 +17,10 @@ _SECRETS_IN_TEXT = [
     re.compile(r"://(?P<secret>[^\s/:@;?]*:(?!\d+[/;?])[^\s]*?)@(?=[^\s@/;?]*(?:[\s/;?]|$))"),
     re.compile(r"(?i)https?://(?P<secret>[^\s/:@]+)@"),
     re.compile(r"(?i)jdbc:oracle:\w+:(?P<secret>[^\s@/]+/\S+)@"),
-    re.compile(rf"""(?i){_SECRET_WORD}\d?=(?P<secret>\{{(?:[^}}]|\}}\}})*\}}|"[^"]*"|'[^']*'|[^\s;&]+)"""),
+    # After a slash, key=7 is a partition.
+    re.compile(
+        rf"""(?i)(?<![\w./-])[\w.-]*?{_SECRET_WORD}\d?=(?P<secret>\{{(?:[^}}]|\}}\}})*\}}|"[^"]*"|'[^']*'|[^\s;&]+)"""
+    ),
 ]
 # A driver may quote a password by itself, where no pattern would find it.
 _known: set[str] = set()

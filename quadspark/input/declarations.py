@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, NamedTuple
 
+from quadspark.edges import SIDES
 from quadspark.errors import InputError
 
 MAX_DECLARED_NODES = 2**32 - 1
@@ -21,6 +22,10 @@ class Declared:
     node_counts: tuple[int, ...] = ()  # nodes are numbered from 1; two counts for two sides
     bipartite: bool = False
     rows: int | None = None
+    binding: bool = False  # whether an id beyond the counts is an error
+
+    def largest_id(self, role: str) -> int | None:
+        return self.node_counts[0 if role == "src" else -1] if self.binding and role in SIDES else None
 
     def check_rows(self, name: str, rows: int) -> None:
         if self.rows is not None and rows < self.rows:
@@ -33,6 +38,7 @@ class Preamble(NamedTuple):
     lines: int
     names: tuple[str, ...]
     comment: str
+    comment_marks: str
     declared: Declared
 
 
@@ -47,10 +53,10 @@ def _counts(name: str, fields: Sequence[str], expected: int, what: str) -> list[
     return [int(field) for field in fields]
 
 
-def declare(name: str, node_counts: Sequence[int], bipartite: bool = False, rows: int | None = None) -> Declared:
+def _declare(name: str, node_counts: Sequence[int], **more: Any) -> Declared:
     if sum(node_counts) > MAX_DECLARED_NODES:
         raise InputError(f"{name} declares {sum(node_counts):,} nodes. The most is {MAX_DECLARED_NODES:,}.")
-    return Declared(tuple(node_counts), bipartite, rows)
+    return Declared(tuple(node_counts), **more)
 
 
 def _matrix_market(name: str, lines: Sequence[str]) -> Preamble:
@@ -62,18 +68,19 @@ def _matrix_market(name: str, lines: Sequence[str]) -> Preamble:
     height, width, entries = _counts(name, fields, 3, "MatrixMarket's size line (rows, columns, entries)")
     values = () if "pattern" in banner else ("real", "imaginary") if "complex" in banner else ("weight",)
     sides = [height] if height == width else [height, width]
-    return Preamble(at + 1, ("src", "dst", *values), comment, declare(name, sides, height != width, entries))
+    declared = _declare(name, sides, bipartite=height != width, rows=entries, binding=True)
+    return Preamble(at + 1, ("src", "dst", *values), comment, "%", declared)
 
 
 def _konect(name: str, lines: Sequence[str]) -> Preamble:
     comment = r"^[ \t]*%"
-    at, fields = _first_row(lines, comment)
+    at, _ = _first_row(lines, comment)
     preamble = [line.strip("% \t").split() for line in lines[:at] if line.strip()]
     bipartite = bool(preamble) and preamble[0][:1] == ["bip"]
     counts = preamble[1] if len(preamble) > 1 else []
     sides = [int(count) for count in counts[1:]] if len(counts) == 3 and all(map(str.isdecimal, counts)) else []
     names = ("src", "dst", "weight", "time")[: max([2, *(len(line.split()) for line in lines[at : at + 1000])])]
-    return Preamble(at, names, comment, declare(name, sides if bipartite else sides[:1], bipartite))
+    return Preamble(at, names, comment, "%", _declare(name, sides if bipartite else sides[:1], bipartite=bipartite))
 
 
 def _dimacs(name: str, lines: Sequence[str]) -> Preamble:
@@ -84,40 +91,21 @@ def _dimacs(name: str, lines: Sequence[str]) -> Preamble:
     tagged = not fields or fields[0].isalpha()
     names = ("kind",) * tagged + ("src", "dst", "weight")[: max(len(fields) - tagged, 2)]
     # Colouring instances often count each edge twice.
-    return Preamble(at + 1, names, comment, declare(name, [nodes], rows=edges if problem[1] == "sp" else None))
+    declared = _declare(name, [nodes], rows=edges if problem[1] == "sp" else None, binding=True)
+    return Preamble(at + 1, names, comment, "cnv", declared)
 
 
 PREAMBLES = {"mtx": _matrix_market, "konect": _konect, "dimacs": _dimacs}
 
 
-def _json_rows(lines: Sequence[str]) -> Iterator[dict[str, Any]]:
-    for line in islice(lines, _JSON_SAMPLE_LINES):
-        try:
-            row = json.loads(line)
-        except (ValueError, RecursionError):
-            continue
-        if isinstance(row, dict):
-            yield row
-
-
-def json_columns(
-    name: str, lines: Sequence[str], known: Sequence[str] | None
-) -> tuple[tuple[str, ...], set[str], tuple[list[str], ...]]:
-    """The keys in the order that they are written, those that hold only integers, and a sample of the numbers."""
-    rows = list(_json_rows(lines))
-    if not rows or (len(rows) == 1 and any(isinstance(value, list) for value in rows[0].values())):
+def json_rows(name: str, lines: Sequence[str]) -> list[dict[str, Any]]:
+    """The objects in the first lines."""
+    rows = []
+    for line in lines[:_JSON_SAMPLE_LINES]:
+        with suppress(ValueError, RecursionError):
+            rows.append(json.loads(line))
+    rows = [row for row in rows if isinstance(row, dict)]
+    one_document = len(rows) == 1 and any(isinstance(value, list) for value in rows[0].values())
+    if not rows or one_document or next(line for line in lines if line.strip()).strip() in ("[", "{"):
         raise InputError(f'{name} is not JSON Lines. Save it with one object a line, such as {{"src": 1, "dst": 2}}.')
-    names = tuple(dict.fromkeys([*(known or ()), *(key for row in rows for key in row)]))
-    integers = {key for key in names if all(type(row.get(key)) in (int, type(None)) for row in rows)}
-    return (
-        names,
-        integers,
-        tuple([json.dumps(row[key]) if row.get(key) is not None else "" for key in names] for row in rows),
-    )
-
-
-def check_json_ids(name: str, keys: Sequence[str], lines: Sequence[str]) -> None:
-    for row in _json_rows(lines):
-        for key in keys:
-            if isinstance(row.get(key), (float, list, dict)):
-                raise InputError(f"The id '{key}' in {name} is {str(row[key])[:60]}. Ids must be integers or strings.")
+    return rows

@@ -22,7 +22,7 @@ from quadspark.input.objects import graph_fields, graph_sides
 from quadspark.input.options import ReadOptions
 from quadspark.input.pajek import parse_pajek
 from quadspark.input.parts import Part
-from quadspark.input.sources import Source, reading
+from quadspark.input.sources import Source, not_a_node_list, reading
 from quadspark.input.workbook import read_workbook
 
 MAX_DOCUMENT_BYTES = 512 << 20
@@ -31,7 +31,7 @@ _TITLES = {"graphml": "GraphML", "gml": "GML", "pajek": "Pajek"}
 
 def read_documents(source: Source, options: ReadOptions, node_list: bool) -> list[Part]:
     if node_list and source.format != "xlsx":
-        raise InputError(f"{source.name} is a graph, not a node list. Give it as an input.")
+        raise not_a_node_list(source.name)
     parts = []
     for file in source.files:
         name = source.name_of(file)

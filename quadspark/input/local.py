@@ -18,9 +18,9 @@ from quadspark.input.arrow_text import read_text
 from quadspark.input.columnar import read_columnar
 from quadspark.input.columns import ID_ROLES
 from quadspark.input.credentials import redact
-from quadspark.input.layout import sniff_all
 from quadspark.input.options import ReadOptions
 from quadspark.input.parts import Part
+from quadspark.input.sniff import sniff_all
 from quadspark.input.sources import COLUMNAR, LINES, Source, find, needs_spark, reading
 from quadspark.input.values import BadRows
 
@@ -59,9 +59,9 @@ def read_parts(source: Source, options: ReadOptions, node_list: bool = False) ->
     for file, layout in sniff_all(source, options, node_list):
         name = source.name_of(file)
         with reading(name), storage.filesystem(file.path, source.spark).reading(file.path) as path:
-            part, layout = read_text(path, name, layout, options)
-        if (how := (layout.describe(), layout.columns.names)) not in announced:
-            layout.columns.announce(name if announced else source.name, layout.describe())
+            part, layout = read_text(path, name, layout)
+        if (how := (layout.dialect, layout.encoding, layout.header, layout.decimal)) not in announced:
+            layout.announce(name if announced else source.name)
             announced.add(how)
         parts.append(part)
     return parts

@@ -36,7 +36,7 @@ _ALIASES = dict.fromkeys(("csv", "tsv", "txt", "snap", "edgelist", "gephi", "neo
 _TABLE_FOLDERS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/version-hint.text": "iceberg"}
 _BINARY_SIGNATURES = {
     "parquet": rb"PAR1(\x15|.*PAR1\Z)",
-    "orc": rb"ORC[^\n]{0,64}?[\x00-\x08]",
+    "orc": rb"ORC.{0,256}?[\x00-\x08]",
     "avro": rb"Obj\x01",
     "xlsx": rb"PK\x03\x04",
 }
@@ -105,9 +105,16 @@ def find(path: str, options: ReadOptions, spark: SparkSession | None = None) -> 
             if format:
                 raise InputError(f"{redact(path)} is a {table} table, whose files hold old rows too. Drop --format.")
             return Source(path, table, spark=spark)
-        found = tuple(file for entry in _matches(path, files) for file in _data_files(entry, files) if file.size)
-    if not found:
-        raise no_rows(redact(path))
+        walk = (file for entry in _matches(path, files) for file in _data_files(entry, files) if file.size)
+        first = next(walk, None)
+        if first is None:
+            raise no_rows(redact(path))
+        if storage.is_remote(path) and not format:
+            # Spark lists a large table in parallel, and faster than this process could.
+            format = _sniff_format(Source(path, "", spark=spark), first, options)
+            if format not in LINES + DOCUMENTS:
+                return Source(path, format, spark=spark)
+        found = (first, *walk)
     source = Source(path, format or "", found, spark)
     if not format:
         kinds = {_kind(file): file for file in reversed(found)}
@@ -127,6 +134,10 @@ def find(path: str, options: ReadOptions, spark: SparkSession | None = None) -> 
 
 def no_rows(name: str) -> InputError:
     return InputError(f"{name} has no rows. Check the path, and the step that writes it.")
+
+
+def not_a_node_list(name: str) -> InputError:
+    return InputError(f"{name} is a graph, not a node list. Give it as an input.")
 
 
 def needs_spark(inputs: Sequence[str], options: ReadOptions) -> str | None:

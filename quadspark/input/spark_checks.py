@@ -18,7 +18,7 @@ from quadspark.input.credentials import redact
 from quadspark.input.parts import Part
 from quadspark.input.values import BadRows, Problem
 
-Flags = Sequence[tuple[Column, Problem]]
+Flags = Sequence[tuple[Column, int]]
 TEXT_TYPES = (T.StringType, T.VarcharType, T.CharType)
 
 
@@ -30,7 +30,7 @@ class Checked:
     roles: Sequence[str]
 
     def count(self) -> dict[int, int]:
-        return dict(map(tuple, self.frame.groupBy("problem").count().collect()))  # type: ignore[arg-type]
+        return count_by(self.frame, F.col("problem"))
 
     def part(self, counts: Mapping[int, int], columns: Columns) -> Part:
         bad = BadRows()
@@ -41,6 +41,22 @@ class Checked:
                 bad.add_example(f"A row of {redact(row.place)}", Problem(row.problem), row.text)
             rows = rows.where("problem = 0")
         return Part(rows.select(*self.roles), counts.get(0, 0), columns, bad)
+
+
+def count_by(frame: DataFrame, code: Column) -> dict[int, int]:
+    return {row[0]: row[1] for row in frame.groupBy(code).count().collect()}
+
+
+def matches(text: Column, pattern: str) -> Column:
+    return text.rlike(for_java(pattern))
+
+
+def for_java(pattern: str) -> str:
+    """A pattern that Java reads as Arrow does: only LF ends a line, and a wide row does not overflow its stack.
+
+    Java recurses for each turn of a group unless it may not backtrack, which none of our groups needs to.
+    """
+    return "(?d)" + pattern.replace("(?P<", "(?<").replace(")*", ")*+")
 
 
 def quoted(name: str) -> Column:
@@ -127,11 +143,11 @@ def _numbers(field: Column, kind: T.DataType, decimal: str | None) -> Column:
     if not isinstance(kind, TEXT_TYPES):
         return field.cast("double")
     text = trimmed(field)
-    number = F.when(text.rlike(values.NUMBER), text.cast("double")) if decimal != "," else F.lit(None).cast("double")
+    number = F.when(matches(text, values.NUMBER), text.cast("double")) if decimal != "," else F.lit(None).cast("double")
     if not decimal:
         return number
     bare = F.translate(F.translate(text, values.GROUP_MARKS[decimal], ""), ",", ".")
-    return F.when(text.rlike(values.WRITTEN_NUMBER[decimal]), bare.cast("double")).otherwise(number)
+    return F.when(matches(text, values.WRITTEN_NUMBER[decimal]), bare.cast("double")).otherwise(number)
 
 
 def _times(field: Column, kind: T.DataType, decimal: str | None) -> Column:
@@ -143,7 +159,7 @@ def _times(field: Column, kind: T.DataType, decimal: str | None) -> Column:
     if isinstance(kind, T.NumericType):
         return field.cast("double")
     text = trimmed(field.cast("string"))
-    pattern = values.ISO_TIME.replace("(?P<", "(?<")
+    pattern = for_java(values.ISO_TIME)
     groups = re.compile(values.ISO_TIME).groupindex
     # One spelling, with a zone, so that neither the session's time zone nor its parser policy has a say.
     part = {name: F.regexp_extract(text, pattern, index) for name, index in groups.items()}

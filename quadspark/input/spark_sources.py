@@ -12,11 +12,12 @@ from pyspark.sql import DataFrame, SparkSession
 
 from quadspark import storage
 from quadspark.errors import InputError
-from quadspark.input.layout import Layout, sniff_all
+from quadspark.input.layout import Layout
 from quadspark.input.local import read_parts
 from quadspark.input.options import ReadOptions
 from quadspark.input.parts import Part
-from quadspark.input.sources import Source
+from quadspark.input.sniff import sniff_all
+from quadspark.input.sources import COLUMNAR, Source
 from quadspark.input.spark_text import NeedsDriver, read_lines, single_byte_table
 from quadspark.progress import log
 
@@ -45,7 +46,9 @@ def load_table(spark: SparkSession, source: Source, options: ReadOptions) -> Dat
         return _load_files(reader, source, source.files)
     # A connector's input need not be a path: BigQuery's is dataset.table.
     is_path = not storage.is_remote(source.path) and os.path.exists(source.root)
-    return reader.load(storage.spark_path(source.path) if is_path else source.path)
+    return reader.options(**_STRICT if source.format in COLUMNAR else {}).load(
+        storage.spark_path(source.path) if is_path else source.path
+    )
 
 
 def _load_files(reader: Any, source: Source, files: Any) -> DataFrame:
@@ -71,6 +74,7 @@ def read_line_files(spark: SparkSession, source: Source, options: ReadOptions, n
         return [
             read_lines(
                 _load_files(spark.read.format("text"), source, files),
+                len(files),
                 source.name if len(groups) == 1 else source.name_of(files[0]),
                 layout,
                 options,

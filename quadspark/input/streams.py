@@ -113,11 +113,16 @@ def choose_encoding(name: str, head: Head, given: str | None) -> str:
     with suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(head.data, final=head.whole)
         return "utf-8"
+    text = head.data.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f]", text)) >= 2 * text.count("\ufffd"):
+        raise undecodable(name, "utf-8")  # mostly UTF-8: read as anything else, one name could become two
     return LEGACY_ENCODING
 
 
 def undecodable(name: str, encoding: str) -> InputError:
-    return InputError(f"{name} is not valid {encoding} text. Pass the encoding that it was saved in as --encoding.")
+    return InputError(
+        f"{name} is not valid {encoding} text throughout. Pass the encoding that it was saved in as --encoding."
+    )
 
 
 def decode_head(name: str, head: Head, encoding: str) -> str:

@@ -13,14 +13,15 @@ from quadspark.progress import log
 
 PADDING = " \t\u00a0"
 INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
-NUMBER = r"^[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
+NUMBER = r"^[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
 # With thousands separators or a decimal comma, for each decimal mark. Spaces and apostrophes group with either.
-WRITTEN_NUMBER = {
-    ".": r"^[+-]?[1-9][0-9]{0,2}(?:[,' \u00a0\u202f][0-9]{3})+(?:\.[0-9]*)?$",
-    ",": r"^[+-]?(?:[1-9][0-9]{0,2}(?:[.' \u00a0\u202f][0-9]{3})+|[0-9]+)(?:,[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
-}
-WRITTEN_NUMBER = {mark: text.replace(r"\u00a0\u202f", "\u00a0\u202f") for mark, text in WRITTEN_NUMBER.items()}
 GROUP_MARKS = {".": ",' \u00a0\u202f", ",": ".' \u00a0\u202f"}
+_GROUPED = {mark: f"[1-9][0-9]{{0,2}}(?:[{groups}][0-9]{{3}}){{1,9}}" for mark, groups in GROUP_MARKS.items()}
+WRITTEN_NUMBER = {
+    ".": rf"^[+-]?{_GROUPED['.']}(?:\.[0-9]*)?$",
+    ",": rf"^[+-]?(?:{_GROUPED[',']}|[0-9]+)(?:,[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
+}
+NODE_NUMBER = r"^[1-9][0-9]{0,9}$"
 ISO_TIME = (
     r"^(?P<year>[0-9]{4})[-/](?P<month>[0-9]{1,2})[-/](?P<day>[0-9]{1,2})"
     r"(?:[T ](?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9])(?P<fraction>\.[0-9]{1,9})?)?"
@@ -40,10 +41,11 @@ class Problem(IntEnum):
     MANY_FIELDS = 5
     NO_ID = 6
     FLOAT_ID = 7
-    SIDE = 8
-    WEIGHT = 9
-    NEGATIVE_WEIGHT = 10
-    TIME = 11
+    UNDECLARED_ID = 8
+    SIDE = 9
+    WEIGHT = 10
+    NEGATIVE_WEIGHT = 11
+    TIME = 12
 
 
 _CAUSE_AND_FIX = {
@@ -57,6 +59,7 @@ _CAUSE_AND_FIX = {
     Problem.MANY_FIELDS: ("more fields than the other rows", "Quote the values that hold the delimiter."),
     Problem.NO_ID: ("a null or empty id", ""),
     Problem.FLOAT_ID: ("a floating-point id that is not an exact whole number", "Store ids as integers or text."),
+    Problem.UNDECLARED_ID: ("an id that is not a number from 1 to the count that the file declares", ""),
     Problem.SIDE: ("a side that is not src or dst", ""),
     Problem.WEIGHT: ("a weight that is missing, NaN, infinite or not a number", "For decimal commas, see --decimal."),
     Problem.NEGATIVE_WEIGHT: ("a negative weight", "Weights must be 0 or more."),
@@ -107,6 +110,10 @@ class BadRows:
 
 def is_number(text: str) -> bool:
     return any(re.match(pattern, text) for pattern in (NUMBER, *WRITTEN_NUMBER.values()))
+
+
+def is_date(text: str) -> bool:
+    return re.match(ISO_TIME, text) is not None
 
 
 def unusable_type(source: str, role: str, column: str, kind: object) -> InputError:

@@ -1,4 +1,4 @@
-"""Reads a sheet of an xlsx workbook by saving it as text, so that titles, headers and bad rows follow the same rules."""
+"""Reads a sheet of an xlsx workbook by saving it as text, so that the same rules apply to its header and rows."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from typing import Any
 from quadspark.errors import InputError
 from quadspark.input import streams
 from quadspark.input.arrow_text import read_text
-from quadspark.input.layout import sniff
 from quadspark.input.options import ReadOptions
 from quadspark.input.parts import Part
+from quadspark.input.sniff import sniff
 
 MAX_UNPACKED_BYTES = 2 << 30
 _SHEET_NAMES = {False: ("edges", "edge list", "edgelist", "links"), True: ("nodes", "vertices")}
@@ -32,8 +32,8 @@ def read_workbook(path: str, name: str, options: ReadOptions, node_list: bool) -
         layout = sniff(name, head, "text", options, node_list)
         if layout is None:
             return []
-        part, layout = read_text(text, name, layout, options)
-    layout.columns.announce(name, f"the sheet '{title}', {layout.describe().split(', ', 2)[2]}")
+        part, layout = read_text(text, name, layout)
+    layout.announce(name, f"the sheet '{title}'")
     return [part]
 
 
