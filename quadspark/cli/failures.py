@@ -11,6 +11,7 @@ _FIXES = {
     "MemoryError": "Use --engine tiles, which does not hold the whole graph, or a smaller --tile-memory.",
     "No space left on device": "Free some disk, or move Spark's files with --conf spark.local.dir=DIR.",
     "No module named": "Install quadspark's dependencies where that Python runs, or use --engine sql.",
+    "stopped SparkContext": "Check that the cluster at --master is up.",
     "PYTHON_VERSION_MISMATCH": "Point PYSPARK_PYTHON at a Python of the driver's version, or use --engine sql.",
     "Python worker exited unexpectedly": "It may have run out of memory: try a smaller --tile-memory.",
 }

@@ -21,6 +21,11 @@ from quadspark.progress import log
 _OLDEST_JAVA = 17
 _INSTALL_JAVA = "Install it (apt install openjdk-17-jre-headless, brew install openjdk@17), or set JAVA_HOME."
 _EXIT_SECONDS = 10
+# Without these the run would seem to hang.
+_SIGNS_OF_WAITING = {
+    "has not accepted any resources": "No executor has started yet. Check that the cluster has free cores and memory.",
+    "Failed to connect to master": "Cannot reach the Spark master, and still trying. Check --master.",
+}
 
 
 @contextmanager
@@ -46,10 +51,13 @@ def launched(properties: Mapping[str, str]) -> Iterator[None]:
 
 
 def _pump(output: IO[str], last_lines: deque[str]) -> None:
+    unsaid = dict(_SIGNS_OF_WAITING)
     with output:
         for line in output:
             last_lines.append(line.strip())
             log.debug("%s", line.rstrip())
+            for sign in [sign for sign in unsaid if sign in line]:
+                log.warning("%s", unsaid.pop(sign))
 
 
 def _find_java() -> str:

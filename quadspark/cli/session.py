@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+import socket
 import sys
 import tempfile
 import time
@@ -14,6 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import pyspark
 from py4j.protocol import Py4JError
@@ -26,11 +28,14 @@ from quadspark.cli.failures import explain
 from quadspark.cli.target import Target, is_submitted
 from quadspark.errors import InputError, require_extra
 from quadspark.input.credentials import HIDDEN, redact_options
+from quadspark.plan import machine_memory
 from quadspark.progress import log, phase
 from quadspark.storage import is_local_master
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _ON_THIS_MACHINE = re.compile(r"local|spark://(localhost|127\.0\.0\.1)[:/]")
+_SCHEDULERS = ("TaskSchedulerImpl", "cluster.YarnScheduler", "cluster.YarnClusterScheduler")
+_PROBE_SECONDS = 10
 _LARGEST_HEAP = 31 * 1024**3  # above this the JVM needs wider pointers
 
 
@@ -55,16 +60,8 @@ def local_properties(home: str) -> dict[str, str]:
     """local.properties, and what depends on the machine."""
     lines = resources.files(__package__).joinpath("local.properties").read_text().splitlines()
     properties = dict(line.split(None, 1) for line in lines if line.strip() and not line.startswith("#"))
-    heap = min(max(_machine_memory() // 2, 1024**3), _LARGEST_HEAP)
+    heap = min(max(machine_memory() // 2, 1024**3), _LARGEST_HEAP)
     return properties | {"spark.driver.memory": f"{heap // 1024**2}m", "spark.local.dir": home}
-
-
-def _machine_memory() -> int:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(container_limit).read_text()))
-    return memory
 
 
 def _start(stack: ExitStack, target: Target, home: str, catalog: bool) -> SparkSession:
@@ -146,7 +143,10 @@ def _quieten(conf: SparkConf, local: bool) -> None:
     with suppress(Py4JError):  # these are Spark's internals, and noise is no reason to fail
         utils = getattr(getattr(java.org.apache.spark.util, "Utils$"), "MODULE$")
         utils.initializeLogIfNecessary(False, True)  # or the first message would reset the level
-        utils.setLogLevel(java.org.apache.logging.log4j.Level.toLevel("OFF" if local else "ERROR"))
+        log4j = java.org.apache.logging.log4j
+        utils.setLogLevel(log4j.Level.toLevel("OFF" if local else "ERROR"))
+        for scheduler in () if local else _SCHEDULERS:  # only they say that a job is waiting for executors
+            log4j.core.config.Configurator.setLevel(f"org.apache.spark.scheduler.{scheduler}", "WARN")
 
 
 def _silence_query_loggers() -> None:
@@ -161,6 +161,7 @@ def _silence_query_loggers() -> None:
 def _connect(stack: ExitStack, target: Target, home: str) -> SparkSession:
     require_extra("connect", "grpc", "grpc_status")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    _probe(str(target.remote))
     settings: Mapping[str, Any] = target.conf
     try:
         spark = SparkSession.builder.remote(str(target.remote)).config(map=dict(settings)).create()
@@ -171,6 +172,22 @@ def _connect(stack: ExitStack, target: Target, home: str) -> SparkSession:
     if _PACKAGE.is_dir():
         spark.addArtifacts(_zipped_package(home), pyfile=True)
     return spark
+
+
+def _probe(remote: str) -> None:
+    """Spark's client would retry a mistyped address in silence for ten minutes."""
+    if any(name in os.environ for name in ("grpc_proxy", "https_proxy", "http_proxy")):
+        return
+    try:
+        address = urlsplit(remote.partition(";")[0])
+        if not address.hostname:
+            raise ValueError("it has no host")
+        socket.create_connection((address.hostname, address.port or 15002), _PROBE_SECONDS).close()
+    except ValueError as error:
+        raise InputError(f"Bad --remote {remote} ({error}). Write it like sc://host:15002.") from error
+    except OSError as error:
+        cause = error.strerror or error
+        raise ConnectionError(f"No Spark Connect server answers at {address.netloc} ({cause})") from error
 
 
 def _zipped_package(home: str) -> str:

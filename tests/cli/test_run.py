@@ -69,8 +69,8 @@ def test_every_engine_writes_the_same_parquet(quadspark, cwd, spark):
         schemas |= {pq.read_schema(part).remove_metadata() for part in (cwd / engine / "nodes").iterdir()}
         frames.append(pd.read_parquet(f"{engine}/nodes").sort_values("id", ignore_index=True))
         pd.testing.assert_frame_equal(frames[-1], frames[0], rtol=1e-9)
-        totals = duckdb.sql(f"select count(*), sum(degree) from '{cwd}/{engine}/nodes/*.parquet'").fetchone()
-        assert totals == (77, 2 * 254)
+        totals = duckdb.sql(f"select count(*), sum(degree) from '{cwd}/{engine}/nodes/*.parquet'").fetchall()
+        assert totals == [(77, 2 * 254)]
     (schema,) = schemas
     assert schema.names == f"{ALWAYS} {WEIGHTED} zhang expected_i_quad expected_o_quad".split()
     assert not list((cwd / "scratch").rglob("*.parquet"))

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +59,20 @@ def test_spark_submit_passes_on_status_2(cwd):
     done = submit(ROOT / "jobs" / "coefficients.py", EXAMPLE, "--output", "out", "--weight", "nothing")
     assert done.returncode == 2
     assert "nothing" in done.stdout.partition(" ERROR ")[2]
+    assert names(cwd) == []
+
+
+def test_a_connect_server_that_is_down_fails_at_once_without_showing_the_token(quadspark, cwd, monkeypatch):
+    pytest.importorskip("grpc_status")
+    for proxy in ("grpc_proxy", "https_proxy", "http_proxy"):
+        monkeypatch.delenv(proxy, raising=False)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        remote = f"sc://127.0.0.1:{deaf.getsockname()[1]}/;token=s3cr3t"
+        done = quadspark("run", EXAMPLE, "--output", "out", "--remote", remote, "--verbose")
+    assert done.status == 1
+    assert "No Spark Connect server answers at 127.0.0.1" in done.err
+    assert "s3cr3t" not in done.err
     assert names(cwd) == []
 
 
