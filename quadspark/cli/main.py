@@ -108,7 +108,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
     remember_flags(argv)
     module = importlib.import_module(f"quadspark.cli.{argv[0]}")
-    parser = parsers[argv[0]]
+    parser: argparse.ArgumentParser = parsers[argv[0]]
     parser.description = module.__doc__
     module.add_arguments(parser)
     parser, words, flags, chosen = _descend(parser, argv)
