@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
     from quadspark.engines.graph import Graph
 
+LARGEST_WEIGHT = 1e290  # no strength can then overflow
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -55,13 +57,13 @@ def _in_memory(edges: LocalEdges, settings: Settings) -> Measured:
         raise InputError(f"The {settings.engine} engine needs a Spark DataFrame. Pass one, or use the memory engine.")
     with phase("merge edges"):
         graph = simple_graph(edges, settings.merge)
+    _refuse_huge_weights(graph.largest_weight)
     plan.warn_if_slow(plan.graph_size(graph), "memory", settings.extra)
     with phase("count"):
         columns = node_columns(graph, settings.extra)
 
     totals = summary.local_totals(columns, graph.sides)
-    strength = float(columns["strength"].sum()) if "strength" in columns else 0.0
-    figures = _figures(edges, totals, int(np.count_nonzero(graph.loop_rows)), int(graph.loop_rows.sum()), strength)
+    figures = _figures(edges, totals, int(np.count_nonzero(graph.loop_rows)), int(graph.loop_rows.sum()))
     if "expected" in settings.extra:
         columns |= _null_model(columns["degree"], totals, figures, formulas.NUMPY)
     keys = {"id": graph.ids}
@@ -76,19 +78,19 @@ def _on_spark(edges: SparkEdges, settings: Settings, keeper: Keeper) -> Measured
     engine, sums = _spark_sums(edges, settings, keeper)
     keys = ["id", "side"] if edges.bipartite else ["id"]
     columns = formulas.measures({name: F.col(name) for name in sums.columns}, settings.extra, formulas.on_spark())
-    nodes = sums.select(*keys, *(column.alias(name) for name, column in columns.items()), "loop_rows")
+    nodes = sums.select(*keys, *(column.alias(name) for name, column in columns.items()), "loop_rows", "largest_weight")
     with phase("summarize"):
         totals = summary.spark_totals(
             nodes,
             self_loops=F.count_if(F.col("loop_rows") > 0),
             loop_rows=F.sum("loop_rows"),
-            strength=F.sum("strength" if "strength" in columns else F.lit(0.0)),
+            largest_weight=F.max("largest_weight"),
         )
-    added = (sum(side[name] for side in totals.values()) for name in ("self_loops", "loop_rows", "strength"))
-    figures = _figures(edges, totals, *added)
+    _refuse_huge_weights(max(side["largest_weight"] for side in totals.values()))
+    figures = _figures(edges, totals, *(sum(side[n] for side in totals.values()) for n in ("self_loops", "loop_rows")))
     if "expected" in settings.extra:
         nodes = nodes.withColumns(_null_model(F.col("degree"), totals, figures, formulas.on_spark()))
-    return Measured(nodes.drop("loop_rows"), engine, figures, keeper.close)
+    return Measured(nodes.drop("loop_rows", "largest_weight"), engine, figures, keeper.close)
 
 
 def _spark_sums(edges: SparkEdges, settings: Settings, keeper: Keeper) -> tuple[str, DataFrame]:
@@ -104,21 +106,25 @@ def _spark_sums(edges: SparkEdges, settings: Settings, keeper: Keeper) -> tuple[
                 plan.warn_if_slow(plan.ranked_size(graph), engine, settings.extra, cluster.cores(spark))
         with phase("count"):
             if engine == "sql":
-                sums = counts.count(graph, lind, working)
+                sums = counts.count(graph, lind)
             else:
                 from quadspark.engines.tiles import pipeline
 
-                sums = pipeline.count(edges, settings.merge, lind, settings.tile_memory)
+                layout = pipeline.layout_for(edges, settings.merge, settings.tile_memory)
+                sums = pipeline.count(edges, settings.merge, lind, layout)
             sums = keeper.keep(sums)
             if "strength" in sums.columns:
                 sums = cancellation.with_weighted_open_counts(sums, edges, settings.merge, keeper)
     return engine, sums
 
 
-def _figures(edges: Edges, totals: summary.Totals, self_loops: int, loop_rows: int, strength: float) -> dict[str, Any]:
+def _refuse_huge_weights(largest: float) -> None:
+    if largest > LARGEST_WEIGHT:
+        raise InputError(f"A weight of {largest:g} is too large to add up. Divide all weights by one constant.")
+
+
+def _figures(edges: Edges, totals: summary.Totals, self_loops: int, loop_rows: int) -> dict[str, Any]:
     figures = summary.figures(totals)
-    if not math.isfinite(strength):
-        raise InputError("The weights are too large to add up as 64-bit floats. Divide them all by one constant.")
     if figures["max_degree"] * 2 * figures["edges"] >= 2**63:
         raise InputError(
             "The largest hub's counts may not fit in 64 bits. Filter that node's edges out, and run again."

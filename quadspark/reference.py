@@ -28,13 +28,15 @@ def simple_graph(edges: Iterable[tuple[Node, Node, float]], nodes: Iterable[Node
 
 
 def node_measures(w: Graph, i: Node) -> dict[str, float]:
-    N = {node: set(neighbours) for node, neighbours in w.items()}
-    triads = [(j, k) for j in N[i] for k in N[j] - {i}]  # i-j-k
-    inner = [(j, k, m) for j, k in triads for m in N[i] - {j, k}]  # m-i-j-k
-    outer = [(j, k, m) for j, k in triads for m in N[k] - {i, j}]  # i-j-k-m
-    closed = [(j, k, m) for j, k, m in outer if m in N[i]]  # each quadrangle, both ways round
-    pairs = list(combinations(N[i], 2))
-    triangles = sum(k in N[j] for j, k in pairs)
+    def N(node: Node) -> set[Node]:
+        return set(w[node])
+
+    triads = [(j, k) for j in N(i) for k in N(j) - {i}]  # i-j-k
+    inner = [(j, k, m) for j, k in triads for m in N(i) - {j, k}]  # m-i-j-k
+    outer = [(j, k, m) for j, k in triads for m in N(k) - {i, j}]  # i-j-k-m
+    closed = [(j, k, m) for j, k, m in outer if m in N(i)]  # each quadrangle, both ways round
+    pairs = list(combinations(N(i), 2))
+    triangles = sum(k in N(j) for j, k in pairs)
 
     closed_weight = sum(w[i][j] * w[j][k] * w[k][m] * w[m][i] for j, k, m in closed)
     inner_weight = sum(w[m][i] * w[i][j] * w[j][k] for j, k, m in inner)
@@ -42,17 +44,17 @@ def node_measures(w: Graph, i: Node) -> dict[str, float]:
 
     squares = zhang_possible = lind_possible = 0
     for m, n in pairs:
-        q = len((N[m] & N[n]) - {i})
-        h = 1 + q + (n in N[m])
+        q = len((N(m) & N(n)) - {i})
+        h = 1 + q + (n in N(m))
         squares += q
-        zhang_possible += (len(N[m]) - h) + (len(N[n]) - h) + q
-        lind_possible += (len(N[m]) - h) * (len(N[n]) - h) + q
+        zhang_possible += (len(N(m)) - h) + (len(N(n)) - h) + q
+        lind_possible += (len(N(m)) - h) * (len(N(n)) - h) + q
 
     def ratio(part: float, whole: float) -> float:
         return part / whole if whole else 0.0
 
     return {
-        "degree": len(N[i]),
+        "degree": len(N(i)),
         "triangles": triangles,
         "quadrangles": len(closed) // 2,
         "otc": len(pairs),
@@ -60,8 +62,8 @@ def node_measures(w: Graph, i: Node) -> dict[str, float]:
         "oqi": len(inner),
         "oqo": len(outer),
         "clustering": ratio(triangles, len(pairs)),
-        "closure": ratio(sum(k in N[i] for j, k in triads), len(triads)),
-        "i_quad": ratio(sum(m in N[k] for j, k, m in inner), len(inner)),
+        "closure": ratio(sum(k in N(i) for j, k in triads), len(triads)),
+        "i_quad": ratio(sum(m in N(k) for j, k, m in inner), len(inner)),
         "o_quad": ratio(len(closed), len(outer)),
         "strength": sum(w[i].values()),
         "weighted_quadrangles": closed_weight / 2,

@@ -21,6 +21,7 @@ class Graph:
     offsets: np.ndarray
     neighbours: np.ndarray  # ascending within each row
     weights: np.ndarray | None  # divided by the largest
+    largest_weight: float
     loop_rows: np.ndarray
 
     @property
@@ -48,12 +49,13 @@ def simple_graph(edges: LocalEdges, merge: str = "max") -> Graph:
     ranks[by_rank] = np.arange(len(ids), dtype=np.uint32)
     passes.relabel(*unpack(keys), ranks)
     offsets = offsets_of(degrees[by_rank])
+    largest_weight = 1.0 if weights is None else float(weights.max(initial=0.0)) or 1.0
     if weights is None:
         sort_keys(keys)
     else:
         (weights,) = sort_keys(keys, weights)
-        with np.errstate(invalid="ignore"):
-            weights /= weights.max(initial=0.0) or 1.0
+        with np.errstate(invalid="ignore"):  # `measure` refuses weights that overflowed
+            weights /= largest_weight
         weights = passes.both_ways(*unpack(keys), offsets, weights, weights)
     earlier, later = unpack(keys)
     return Graph(
@@ -62,6 +64,7 @@ def simple_graph(edges: LocalEdges, merge: str = "max") -> Graph:
         offsets=offsets,
         neighbours=passes.both_ways(earlier, later, offsets, later, earlier),
         weights=weights,
+        largest_weight=largest_weight,
         loop_rows=loop_rows[by_rank],
     )
 

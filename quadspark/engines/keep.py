@@ -18,7 +18,11 @@ _handed_over: Kept = {}
 
 
 class Keeper:
-    """Keeps tables in Spark's cache, or as Parquet under `scratch`, until it is closed."""
+    """Keeps tables in Spark's cache, or as Parquet under `scratch`, until it is closed.
+
+    Keep few tables that stand on each other: Spark describes a cached table's whole plan twice wherever it is read,
+    so the text that the driver builds for each query grows exponentially with their depth.
+    """
 
     def __init__(self, scratch: str | None = None) -> None:
         self._scratch = scratch
@@ -52,13 +56,17 @@ class Keeper:
 
     def hand_over(self, table: DataFrame) -> DataFrame:
         """Let a kept table outlive this keeper, until `release(table)`."""
-        _handed_over[id(table)] = self._kept.pop(id(table))
-        return table
+        return free_on_release(*self._kept.pop(id(table)))
 
     def close(self) -> None:
         while self._kept:
             _, (_, free) = self._kept.popitem()
             free()
+
+
+def free_on_release(table: DataFrame, free: Callable[[], object]) -> DataFrame:
+    _handed_over[id(table)] = table, free
+    return table
 
 
 def release(table: object) -> None:

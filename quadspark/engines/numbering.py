@@ -57,7 +57,7 @@ def merge_repeats(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> t
     is_first = first_of_runs(keys)
     if weights is not None and len(keys):
         starts = np.flatnonzero(is_first)
-        with np.errstate(over="ignore"):  # `measure` refuses strengths that are not finite
+        with np.errstate(over="ignore"):  # `measure` refuses weights that overflowed
             weights = _REDUCERS[merge].reduceat(weights, starts)
         if merge == "mean":
             weights /= np.diff(starts, append=len(keys))

@@ -1,0 +1,57 @@
+"""Edge rows as DataFrames of arcs: `node`, `neighbour` and perhaps `weight`. A bipartite node is a (side, id) struct."""
+
+from __future__ import annotations
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from quadspark import formulas
+from quadspark.edges import SIDES, SparkEdges
+
+
+def node_key(table: DataFrame) -> Column:
+    """The key of each row of a node table."""
+    return F.struct("side", "id") if "side" in table.columns else F.col("id")
+
+
+def key_columns(key: str, bipartite: bool) -> list[Column]:
+    return [F.col(f"{key}.id"), F.col(f"{key}.side")] if bipartite else [F.col(key).alias("id")]
+
+
+def from_rows(edges: SparkEdges) -> DataFrame:
+    """One arc for each row, repeats and self-loops included."""
+    ends = [F.struct(F.lit(s).alias("side"), F.col(s).alias("id")) if edges.bipartite else F.col(s) for s in SIDES]
+    return edges.rows.select(ends[0].alias("node"), ends[1].alias("neighbour"), *(["weight"] * edges.weighted))
+
+
+def merged_weight(edges: SparkEdges, merge: str) -> list[Column]:
+    """The aggregate that merges repeated arcs, if the run has weights."""
+    if merge == "count":
+        return [F.count("*").cast("double").alias("weight")]
+    return [getattr(F, merge)("weight").alias("weight")] * edges.weighted
+
+
+def both_ways(arcs: DataFrame) -> DataFrame:
+    """Each arc and its reverse. Other columns named `node_*` and `neighbour_*` swap too."""
+    swap = {"node": "neighbour", "neighbour": "node"}
+    reverse = ["_".join(swap.get(word, word) for word in name.split("_")) for name in arcs.columns]
+    rows = (
+        F.struct(*(F.col(a).alias(b) for a, b in zip(names, arcs.columns, strict=True)))
+        for names in (arcs.columns, reverse)
+    )
+    return arcs.select(F.inline(F.array(*rows)))
+
+
+def strength_parts(arcs: DataFrame) -> DataFrame:
+    """Each node's `parts`, as `formulas.strength_without` takes them."""
+    place = F.row_number().over(Window.partitionBy("node").orderBy(F.desc("weight")))
+    places = {"heaviest": F.col("place") == 1, "second": F.col("place") == 2, "rest": F.col("place") > 2}
+    parts = (F.sum(F.when(test, F.col("weight")).otherwise(0.0)).alias(name) for name, test in places.items())
+    return arcs.withColumn("place", place).groupBy("node").agg(F.struct(*parts).alias("parts"))
+
+
+def strength_without(parts: str, weight: Column, other_weight: Column | None = None) -> Column:
+    other_weight = F.lit(0.0) if other_weight is None else other_weight
+    heaviest, second, rest = (F.col(f"{parts}.{name}") for name in ("heaviest", "second", "rest"))
+    heavier, lighter = F.greatest(weight, other_weight), F.least(weight, other_weight)
+    return formulas.strength_without(heaviest, second, rest, heavier, lighter)

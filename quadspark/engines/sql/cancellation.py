@@ -1,0 +1,47 @@
+"""The weighted OQI and OQO for either Spark engine, recomputed term by term where the subtraction cancelled.
+
+Such nodes are rare, so only the edges within three steps of them are read again.
+"""
+
+from __future__ import annotations
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from quadspark import formulas
+from quadspark.edges import SparkEdges
+from quadspark.engines.keep import Keeper
+from quadspark.engines.sql import arcs
+
+
+def with_weighted_open_counts(sums: DataFrame, edges: SparkEdges, merge: str, keeper: Keeper) -> DataFrame:
+    sums = sums.withColumns(formulas.weighted_open_counts({n: F.col(n) for n in sums.columns}, formulas.on_spark()))
+    sums = sums.withColumn("node", arcs.node_key(sums))
+    cancelled = sums.where("cancelled")
+    sample = cancelled.select("largest_weight").take(1)
+    if not sample:
+        return sums
+
+    def arcs_of(nodes: DataFrame) -> DataFrame:
+        rows = arcs.both_ways(arcs.from_rows(edges).where(F.col("node") != F.col("neighbour")))
+        near = rows.join(nodes.toDF("node"), "node", how="left_semi")
+        merged = near.groupBy("node", "neighbour").agg(*arcs.merged_weight(edges, merge))
+        return merged.withColumn("weight", F.col("weight") / sample[0][0])
+
+    first = arcs_of(cancelled.select("node"))
+    second = arcs_of(first.select("neighbour"))
+    exact = keeper.keep(_over_paths(first, second, arcs.strength_parts(arcs_of(second.select("neighbour")))))
+    repaired = {name: F.coalesce(f"exact_{name}", name) for name in ("weighted_oqi", "weighted_oqo")}
+    return sums.join(exact, "node", how="left").withColumns(repaired)
+
+
+def _over_paths(first: DataFrame, second: DataFrame, parts: DataFrame) -> DataFrame:
+    paths = first.toDF("i", "j", "ij").join(second.toDF("j", "k", "jk"), "j", how="inner").where("i != k")
+    paths = paths.join(first.toDF("i", "k", "ik"), ["i", "k"], how="left")
+    for end in "ik":
+        paths = paths.join(parts.toDF(end, f"{end}_parts"), end, how="inner")
+    ij, jk, ik = F.col("ij"), F.col("jk"), F.coalesce("ik", F.lit(0.0))
+    return paths.groupBy(F.col("i").alias("node")).agg(
+        F.sum(ij * jk * arcs.strength_without("i_parts", ij, ik)).alias("exact_weighted_oqi"),
+        F.sum(ij * jk * arcs.strength_without("k_parts", jk, ik)).alias("exact_weighted_oqo"),
+    )

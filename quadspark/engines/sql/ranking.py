@@ -1,0 +1,71 @@
+"""Edge rows as a simple graph on Spark, with each node replaced by a 64-bit rank that puts the hubs first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from quadspark.edges import SparkEdges
+from quadspark.engines.keep import Keeper
+from quadspark.engines.sql import arcs
+
+# A rank is minus the degree in its high bits, and a serial number in its low ones. Numbering within hash buckets is
+# the same under retries and needs no global sort. Degrees beyond the cap tie, which any total order may.
+BUCKETS = 4096
+SERIAL_BITS = 40
+DEGREE_CAP = 1 << (62 - SERIAL_BITS)
+
+
+@dataclass(frozen=True)
+class RankedGraph:
+    nodes: DataFrame  # node, id, side if bipartite, degree, loop_rows
+    edges: DataFrame  # node < neighbour, node_degree, neighbour_degree, weight divided by the largest
+    largest_weight: float | None
+
+    @property
+    def arcs(self) -> DataFrame:
+        return arcs.both_ways(self.edges)
+
+
+def ranked_graph(edges: SparkEdges, merge: str, keeper: Keeper) -> RankedGraph:
+    ends = F.least("node", "neighbour").alias("node"), F.greatest("node", "neighbour").alias("neighbour")
+    weight = arcs.merged_weight(edges, merge)
+    merged = (
+        arcs.from_rows(edges).groupBy(*ends).agg(F.count("*").alias("rows"), *(weight or [F.lit(1.0).alias("weight")]))
+    )
+    is_loop = F.col("node") == F.col("neighbour")
+    mentions = merged.select(
+        F.explode(F.when(is_loop, F.array("node")).otherwise(F.array("node", "neighbour"))).alias("key"),
+        (~is_loop).cast("long").alias("degree"),
+        F.when(is_loop, F.col("rows")).otherwise(0).alias("loop_rows"),
+        F.when(~is_loop, F.col("weight")).alias("weight"),
+    )
+    if edges.nodes is not None:
+        mentions = mentions.union(edges.nodes.select(arcs.node_key(edges.nodes), F.lit(0), F.lit(0), F.lit(None)))
+    nodes = keeper.keep(_ranked_nodes(mentions))
+
+    largest = (nodes.agg(F.max("weight")).collect()[0][0] or 1.0) if weight else None
+    links = merged.where(~is_loop)
+    for end in ("node", "neighbour"):
+        ranks = nodes.select(F.col("key").alias(end), F.struct("rank", "degree").alias(f"ranked_{end}"))
+        links = links.join(ranks, end, how="inner")
+    earlier, later = F.least("ranked_node", "ranked_neighbour"), F.greatest("ranked_node", "ranked_neighbour")
+    ranked = links.select(
+        earlier["rank"].alias("node"),
+        later["rank"].alias("neighbour"),
+        earlier["degree"].alias("node_degree"),
+        later["degree"].alias("neighbour_degree"),
+        *([(F.col("weight") / largest).alias("weight")] if weight else []),
+    )
+    nodes = nodes.select(F.col("rank").alias("node"), *arcs.key_columns("key", edges.bipartite), "degree", "loop_rows")
+    return RankedGraph(nodes, keeper.keep(ranked), largest)
+
+
+def _ranked_nodes(mentions: DataFrame) -> DataFrame:
+    sums = (F.sum(name).alias(name) for name in ("degree", "loop_rows"))
+    bucket = F.pmod(F.xxhash64("key"), F.lit(BUCKETS))
+    serial = F.row_number().over(Window.partitionBy(bucket).orderBy("key")).cast("long") * BUCKETS + bucket
+    rank = serial - F.shiftleft(F.least("degree", F.lit(DEGREE_CAP)), SERIAL_BITS)
+    return mentions.groupBy("key").agg(*sums, F.max("weight").alias("weight")).withColumn("rank", rank)

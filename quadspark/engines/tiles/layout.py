@@ -1,0 +1,72 @@
+"""How a graph is cut so that every task fits in `--tile-memory` and every core has work."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+# Peak bytes in a Python worker, measured; see docs/performance.md.
+BUCKET_BYTES_PER_ARC = 96
+BUCKET_BYTES_PER_WEIGHT = 64
+BUCKET_BYTES_PER_TEXT_ID = 32
+BLOCK_SHARE = 0.7  # of a tile's memory; the rest is for the letters that stream past the block
+
+# An autoscaling cluster has few cores at first, and a lost task should be cheap to repeat.
+ROWS_PER_TILE = 16_000_000
+# A task's fans are then no more than four times its block, which bounds what it spills to disk.
+COLOURS_PER_SLICE = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Nodes are hashed to buckets. A tile takes one colour of ends w, and the fans u of one slice of the buckets."""
+
+    buckets: int
+    planned_colours: int
+    slices: int
+    weighted: bool
+    tile_memory: int
+
+    @property
+    def tile_tasks(self) -> int:
+        return self.planned_colours * self.slices
+
+    def colours(self, nodes: int, edges: int) -> int:
+        """Only the buckets learn the true size. A sparse graph may need more colours; tasks then take tiles in turn."""
+        return self.planned_colours * _fewest_colours(
+            nodes, edges, self.weighted, self.tile_memory, self.planned_colours
+        )
+
+
+def plan_layout(rows: int, cores: int, tile_memory: int, weighted: bool, text_ids: bool) -> Layout:
+    for_memory = _fewest_colours(0, rows, weighted, tile_memory)
+    tiles = _round_up(max(1, rows // ROWS_PER_TILE), cores)
+    # Blocks are sent once for each slice and fans, half their size, once for each colour: this sum is least.
+    slices = max(math.isqrt(tiles // 2), -(-for_memory // COLOURS_PER_SLICE), 1)
+    colours = max(for_memory, tiles // slices)
+    # Tiles take equal times, so fill the last wave of tasks.
+    colours = max(colours, _round_up(colours * slices, cores) // slices)
+    for_buckets = -(-2 * rows * bucket_bytes_per_arc(weighted, text_ids) // tile_memory)
+    buckets = _round_up(_round_up(max(for_buckets, 1), cores), slices)
+    return Layout(buckets, colours, slices, weighted, tile_memory)
+
+
+def bucket_bytes_per_arc(weighted: bool, text_ids: bool) -> int:
+    return BUCKET_BYTES_PER_ARC + weighted * BUCKET_BYTES_PER_WEIGHT + text_ids * BUCKET_BYTES_PER_TEXT_ID
+
+
+def block_bytes(nodes: int, edges: int, colours: int, weighted: bool) -> int:
+    arcs = 2 * edges / colours
+    per_arc, per_row, per_end = (12, 64, 96) if weighted else (4, 48, 40)
+    return int(arcs * per_arc + min(nodes, arcs) * per_row + nodes / colours * per_end)
+
+
+def _fewest_colours(nodes: int, edges: int, weighted: bool, tile_memory: int, step: int = 1) -> int:
+    steps = 1
+    while block_bytes(nodes, edges, steps * step, weighted) > BLOCK_SHARE * tile_memory:
+        steps += 1 + steps // 16
+    return steps
+
+
+def _round_up(number: int, multiple: int) -> int:
+    return -(-number // multiple) * multiple

@@ -1,0 +1,86 @@
+"""The five stages of the tiles engine, as one Spark job with four shuffles and nothing cached, collected or broadcast.
+
+    split   input partitions   deal each row to the buckets of its two nodes
+    rank    buckets            merge repeats, rank the nodes, tell their neighbours
+    cut     buckets            cut the rows into blocks, by the colour of the neighbour, and fans
+    count   tiles              run the kernel on one block and a slice of the fans
+    total   buckets            add up the credits of each node
+
+A tile sees every path u-v-w with u in its slice and w in its colour, so no path is ever shuffled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from quadspark.edges import SIDES, SparkEdges
+from quadspark.engines import cluster
+from quadspark.engines.arrays import text_array, to_numpy, to_table
+from quadspark.engines.tile import halve_triangles
+from quadspark.engines.tiles import post
+from quadspark.engines.tiles.count import count_tile
+from quadspark.engines.tiles.cut import cut_bucket
+from quadspark.engines.tiles.layout import Layout, plan_layout
+from quadspark.engines.tiles.rank import rank_bucket
+from quadspark.engines.tiles.split import split_edges, split_nodes
+
+BATCHES_PER_TILE_MEMORY = 32
+CELL_BYTES = range(256, 64 << 10)
+ROWS_PER_BATCH = 1 << 16
+
+_COUNTS = ("loop_rows", "degree", "triangles", "quadrangles", "ote", "neighbour_ote")
+_WEIGHTED = (
+    *("strength", "weighted_triangles", "weighted_quadrangles"),
+    *("inner_walks", "outer_walks", "returning_walks"),
+)
+
+
+def layout_for(edges: SparkEdges, merge: str, tile_memory: int) -> Layout:
+    weighted, text_ids = edges.weighted or merge == "count", dict(edges.rows.dtypes)["src"] == "string"
+    return plan_layout(edges.row_count, cluster.cores(edges.rows.sparkSession), tile_memory, weighted, text_ids)
+
+
+def count(edges: SparkEdges, merge: str, lind: bool, layout: Layout) -> DataFrame:
+    """The sums of `quadspark.engines`."""
+    cells_per_batch = int(edges.rows.sparkSession.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch") or 0)
+    cell_bytes = layout.tile_memory // BATCHES_PER_TILE_MEMORY // max(cells_per_batch, 1)
+    cell_bytes = min(max(cell_bytes, CELL_BYTES.start), CELL_BYTES.stop)
+
+    rows = edges.rows.select("src", "dst", *(["weight"] if edges.weighted and merge != "count" else []))
+    mail = post.send(rows, partial(split_edges, layout, edges.bipartite), cell_bytes)
+    if edges.nodes is not None:
+        side = [(F.col("side") == SIDES[1]).cast("byte").alias("side")] if edges.bipartite else []
+        declared = post.send(edges.nodes.select("id", *side), partial(split_nodes, layout), cell_bytes)
+        # Both kinds of task number their letters from 0.
+        mail = mail.union(declared.withColumn("letter", -1 - F.col("letter")))
+    mail = post.relay(mail, layout.buckets, partial(rank_bucket, layout, merge, lind), cell_bytes)
+    mail = post.relay(mail, layout.buckets, partial(cut_bucket, layout, lind), cell_bytes)
+    mail = post.relay(mail, layout.tile_tasks, partial(count_tile, layout, lind), cell_bytes)
+
+    floats = ("largest_weight",) + (_WEIGHTED if layout.weighted else ()) + (("lind_squares",) if lind else ())
+    schema = [f"id {dict(rows.dtypes)['src']}", *(["side string"] if edges.bipartite else [])]
+    schema += [f"{name} long" for name in _COUNTS] + [f"{name} double" for name in floats]
+    return post.receive(mail, layout.buckets, partial(_total, layout, floats), ", ".join(schema))
+
+
+def _total(layout: Layout, floats: tuple[str, ...], bucket: int, mail: Iterator[post.Letter]) -> post.Batches:
+    _, nodes, note = next(mail)
+    sums = {name: np.zeros(len(nodes), np.int64) for name in _COUNTS} | {name: np.zeros(len(nodes)) for name in floats}
+    for name in sums.keys() & set(nodes.column_names):
+        sums[name] += to_numpy(nodes[name])
+    sums["largest_weight"] += note["largest_weight"]
+    for _, credits, _ in mail:
+        positions = to_numpy(credits["rank"]) // np.uint32(layout.buckets)
+        for name in credits.column_names[1:]:
+            sums[name][positions] += to_numpy(credits[name])
+    halve_triangles(sums)
+    keys: dict[str, pa.ChunkedArray] = {"id": nodes["id"]}
+    if "side" in nodes.column_names:
+        keys["side"] = text_array(SIDES).take(nodes["side"])
+    yield from to_table(keys | sums).to_batches(ROWS_PER_BATCH)
