@@ -12,7 +12,7 @@ import numpy as np
 
 from quadspark import formulas, plan, summary
 from quadspark.edges import SIDES, Edges, LocalEdges, SparkEdges
-from quadspark.engines.arrays import text_array, to_arrow, to_table
+from quadspark.arrays import text_array, to_arrow, to_table
 from quadspark.engines.keep import Keeper
 from quadspark.errors import InputError
 from quadspark.progress import log, phase

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quadspark.edges import SIDES, LocalEdges
-from quadspark.engines.arrays import offsets_of, to_arrow, to_numpy
+from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.kernels import edges as passes
 from quadspark.engines.numbering import encode, merge_repeats, sort_keys, unpack
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.engines.arrays import to_numpy
+from quadspark.arrays import to_numpy
 
 _REDUCERS = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
 _OFFSET_LIMIT = 2**31 - 1

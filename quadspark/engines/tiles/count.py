@@ -9,7 +9,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from quadspark.engines.arrays import offsets_of, to_numpy, to_table
+from quadspark.arrays import offsets_of, to_numpy, to_table
 from quadspark.engines.kernels import hashing, rows
 from quadspark.engines.kernels.quadrangles import Block, Fans
 from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile

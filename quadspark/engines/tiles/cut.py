@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from quadspark.engines.arrays import offsets_of, to_arrow, to_numpy, to_table
+from quadspark.arrays import offsets_of, to_arrow, to_numpy, to_table
 from quadspark.engines.kernels import strengths
 from quadspark.engines.numbering import pack, sort_keys, unpack
 from quadspark.engines.tiles import letters, post

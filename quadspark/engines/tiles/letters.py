@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from quadspark.engines.arrays import offsets_of, to_arrow, to_numpy
+from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.kernels import hashing
 from quadspark.engines.numbering import encode, first_of_runs
 

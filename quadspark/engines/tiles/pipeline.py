@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines import cluster
-from quadspark.engines.arrays import text_array, to_numpy, to_table
+from quadspark.arrays import text_array, to_numpy, to_table
 from quadspark.engines.tile import halve_triangles
 from quadspark.engines.tiles import post
 from quadspark.engines.tiles.count import count_tile

@@ -18,7 +18,7 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.engines.arrays import to_arrow, to_numpy
+from quadspark.arrays import to_arrow, to_numpy
 
 _CELLS = "first int, last int, step int, kind int, letter long, part int, data binary"
 _BYTES_PER_BATCH_SENT = 4 << 20

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.engines.arrays import to_arrow, to_numpy, to_table
+from quadspark.arrays import to_arrow, to_numpy, to_table
 from quadspark.engines.kernels import rows, strengths
 from quadspark.engines.numbering import merge_repeats, pack, unpack
 from quadspark.engines.tiles import letters, post

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.engines.arrays import to_arrow, to_numpy
+from quadspark.arrays import to_arrow, to_numpy
 from quadspark.engines.tiles import letters, post
 from quadspark.engines.tiles.layout import Layout
 
