@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from quadspark.arrays import text_array, to_arrow, to_numpy
 from quadspark.edges import SIDES
 from quadspark.input import values
-from quadspark.input.arrays import from_numpy, from_texts, to_numpy
 from quadspark.input.columns import ID_ROLES, Columns
 from quadspark.input.declarations import Declared
 from quadspark.input.parts import Part
@@ -69,7 +69,7 @@ def check(
                 exact = (np.abs(numbers) < limit) & (numbers == np.floor(numbers))
                 flag(np.isnan(numbers), Problem.NO_ID)
                 flag(~exact, Problem.FLOAT_ID)
-                field = from_numpy(np.where(exact, numbers, 0).astype(np.int64))
+                field = to_arrow(np.where(exact, numbers, 0).astype(np.int64))
             elif is_text(field.type) and not allow_empty_ids:
                 flag(to_numpy(pc.binary_length(field), np.int32) == 0, Problem.NO_ID)
             elif field.null_count:
@@ -79,14 +79,14 @@ def check(
                 flag(~known, Problem.UNDECLARED_ID)
             good[role] = field
         elif role == "side":
-            flag(~to_numpy(pc.is_in(field, value_set=from_texts(SIDES)), bool), Problem.SIDE)
+            flag(~to_numpy(pc.is_in(field, value_set=text_array(SIDES)), bool), Problem.SIDE)
             good[role] = field
         else:
             numbers = _times(field, decimal) if role == "time" else _numbers(field, decimal)
             flag(~np.isfinite(numbers), Problem.TIME if role == "time" else Problem.WEIGHT)
             if role == "weight":
                 flag(numbers < 0, Problem.NEGATIVE_WEIGHT)
-            good[role] = from_numpy(numbers)
+            good[role] = to_arrow(numbers)
 
     table, bad = pa.table(good), BadRows()
     if not problems.any():
@@ -95,7 +95,7 @@ def check(
     for row in np.flatnonzero(problems)[: values.EXAMPLES].tolist():
         place, text = show(row)
         bad.add_example(place, Problem(problems[row]), text)
-    return table.filter(from_numpy(problems == 0)), bad
+    return table.filter(to_arrow(problems == 0)), bad
 
 
 def common_id_type(ids: Sequence[pa.ChunkedArray]) -> pa.DataType:
@@ -172,11 +172,11 @@ def _numbers(field: pa.Array, decimal: str | None) -> np.ndarray:
     if decimal:
         bare = pc.replace_substring_regex(text, f"[{values.GROUP_MARKS[decimal]}]", "")
         otherwise = text if decimal == "." else pa.nulls(len(text), pa.string())
-        written = from_numpy(matches(text, values.WRITTEN_NUMBER[decimal]))
+        written = to_arrow(matches(text, values.WRITTEN_NUMBER[decimal]))
         text = pc.if_else(written, pc.replace_substring(bare, ",", "."), otherwise)
     readable = matches(text, values.NUMBER)
     numbers = np.full(len(text), np.nan)
-    numbers[readable] = to_numpy(pc.utf8_ltrim(text.filter(from_numpy(readable)), "+"), np.float64)
+    numbers[readable] = to_numpy(pc.utf8_ltrim(text.filter(to_arrow(readable)), "+"), np.float64)
     return numbers
 
 
@@ -191,7 +191,7 @@ def _times(field: pa.Array, decimal: str | None) -> np.ndarray:
     dates = np.isnan(numbers)
     if not is_text(field.type) or not dates.any():
         return numbers
-    found = pc.extract_regex(pc.utf8_trim(field.filter(from_numpy(dates)), values.PADDING), values.ISO_TIME)
+    found = pc.extract_regex(pc.utf8_trim(field.filter(to_arrow(dates)), values.PADDING), values.ISO_TIME)
     parts = dict(zip((part.name for part in found.type), found.flatten(), strict=True))
     west = matches(parts.pop("sign"), "-")
     at = {name: to_numpy(pc.utf8_lpad(part, 1, "0"), np.float64) for name, part in parts.items()}

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from pyarrow import csv
 from pyarrow import json as arrow_json
 
+from quadspark.arrays import text_array, to_arrow, to_numpy
 from quadspark.input import streams
-from quadspark.input.arrays import from_numpy, from_texts, to_numpy
 from quadspark.input.arrow_checks import check, matches
 from quadspark.input.columns import ID_ROLES
 from quadspark.input.layout import Layout
@@ -75,7 +75,7 @@ def _blocks(path: str, name: str, layout: Layout) -> Iterator[bytes | list[str]]
 
 def _lines(block: bytes | list[str]) -> pa.Array:
     if not isinstance(block, bytes):
-        return from_texts(block)
+        return text_array(block)
     offsets = np.append(0, np.flatnonzero(np.frombuffer(block, np.uint8) == 10) + 1).astype(np.int32)
     lines = pa.Array.from_buffers(pa.string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(block)])
     return pc.ascii_rtrim(lines, "\n")
@@ -98,10 +98,10 @@ def _read_block(block: bytes | list[str], first: int, name: str, layout: Layout)
     kept |= doubtful
     kept[:above] = False
     if layout.header_repeats:
-        header = from_texts([f"{layout.header}", f"\ufeff{layout.header}"])
+        header = text_array([f"{layout.header}", f"\ufeff{layout.header}"])
         kept &= ~to_numpy(pc.is_in(lines, value_set=header), bool)
     numbers = np.flatnonzero(kept)
-    lines = lines.filter(from_numpy(kept))
+    lines = lines.filter(to_arrow(kept))
     fields, problems = _json_fields(lines, layout) if layout.format == "json" else _split(lines, layout)
     problems[doubtful[kept]] = Problem.COMMENT
 
@@ -172,12 +172,12 @@ def _split(lines: pa.Array, layout: Layout) -> tuple[Fields, np.ndarray]:
             lines = pc.replace_substring_regex(lines, dialect.remark, r"\1")
     quoted = _holds(lines, '"')
     if quoted:
-        ended = pc.binary_join_element_wise(lines, *from_texts(["", dialect.delimiter]))
+        ended = pc.binary_join_element_wise(lines, *text_array(["", dialect.delimiter]))
         broken = ~matches(ended, dialect.well_formed)
         if (
             not layout.multiline
             and not dialect.spaced
-            and matches(lines.filter(from_numpy(broken)), dialect.left_open).any()
+            and matches(lines.filter(to_arrow(broken)), dialect.left_open).any()
         ):
             raise _OpenQuote
         problems[broken] = Problem.QUOTE
@@ -206,7 +206,7 @@ def _split(lines: pa.Array, layout: Layout) -> tuple[Fields, np.ndarray]:
         problems[surplus & (problems == 0)] = Problem.MANY_FIELDS
     problems[(counts - quoted < layout.fewest_fields) & (problems == 0)] = Problem.FEW_FIELDS
     roles = layout.columns.roles.items()
-    return {role: cells.take(from_numpy(starts + index, valid=counts > index)) for role, index in roles}, problems
+    return {role: cells.take(to_arrow(starts + index, valid=counts > index)) for role, index in roles}, problems
 
 
 def _holds(lines: pa.Array, characters: str) -> bool:
@@ -248,7 +248,7 @@ def _json_fields(lines: pa.Array, layout: Layout) -> tuple[Fields, np.ndarray]:
     fields = {}
     for role in layout.columns.roles:
         cells = (row.get(layout.columns.name(role)) if isinstance(row, dict) else None for row in rows)
-        fields[role] = from_texts(
+        fields[role] = text_array(
             [
                 cell if cell is None or isinstance(cell, str) else json.dumps(cell, separators=(",", ":"))
                 for cell in cells

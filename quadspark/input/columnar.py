@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import types
 
 from quadspark import storage
-from quadspark.input.arrays import repeated
+from quadspark.arrays import repeated
 from quadspark.input.arrow_checks import check_table, is_text
 from quadspark.input.columns import ID_ROLES, Columns, choose, choose_node_columns
 from quadspark.input.options import ReadOptions

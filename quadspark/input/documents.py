@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 
 from quadspark import storage
+from quadspark.arrays import text_array
 from quadspark.errors import InputError
 from quadspark.input import streams
-from quadspark.input.arrays import from_texts
 from quadspark.input.arrow_checks import check_table
 from quadspark.input.columns import Columns, choose
 from quadspark.input.declarations import Declared
@@ -90,7 +90,7 @@ def _read_graph(data: bytes, name: str, format: str, options: ReadOptions) -> Pa
 
 def _as_text(fields: Mapping[str, list[Any]]) -> pa.Table:
     return pa.table(
-        {role: from_texts([None if cell is None else str(cell) for cell in cells]) for role, cells in fields.items()}
+        {role: text_array([None if cell is None else str(cell) for cell in cells]) for role, cells in fields.items()}
     )
 
 

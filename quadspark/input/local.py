@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quadspark import storage
+from quadspark.arrays import repeated, to_arrow
 from quadspark.edges import LocalEdges
 from quadspark.errors import InputError
 from quadspark.input import parts as rules
-from quadspark.input.arrays import from_numpy, repeated
 from quadspark.input.arrow_checks import cast_exactly, common_id_type, is_text
 from quadspark.input.arrow_text import read_text
 from quadspark.input.columnar import read_columnar
@@ -107,7 +107,7 @@ def _joined(parts: Sequence[Part]) -> pa.Table:
 def _numbered(count: int, side: str | None) -> pa.Table:
     if count > _MOST_DECLARED_NODES:
         raise InputError(f"The input declares {count:,} nodes, too many for memory. Use --engine tiles.")
-    ids = {"id": from_numpy(np.arange(1, count + 1))}
+    ids = {"id": to_arrow(np.arange(1, count + 1))}
     return pa.table(ids | {"side": repeated(side, count)} if side else ids)
 
 
