@@ -13,11 +13,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from quadspark.edges import SparkEdges
-from quadspark.engines.keep import Keeper
 from quadspark.links.columns import COEFFICIENTS, FEATURES
 from quadspark.links.local import Columns, LocalGraph
 from quadspark.links.numbering import fold, scramble
 from quadspark.links.spark_pairs import candidates, with_features
+from quadspark.links.stages import Stages
 from quadspark.links.tasks import packed_batches
 from quadspark.measure import measure
 from quadspark.settings import Settings
@@ -32,7 +32,7 @@ class SparkGraph:
     size: int
     bipartite: bool
     settings: Settings
-    keeper: Keeper
+    stages: Stages
 
     @cached_property
     def edge_count(self) -> int:
@@ -41,13 +41,17 @@ class SparkGraph:
     @cached_property
     def degrees(self) -> DataFrame:
         """`node, degree`, for the nodes that have edges."""
-        return self.keeper.keep(self._both_ways().groupBy(F.col("row").alias("node")).agg(F.count("*").alias("degree")))
+        return self.stages.stage(
+            self._both_ways().groupBy(F.col("row").alias("node")).agg(F.count("*").alias("degree"))
+        )
 
     @cached_property
     def arcs(self) -> DataFrame:
         """Each edge in both directions as `row, column`, with the column's degree as `value`."""
         degrees = self.degrees.select(F.col("node").alias("column"), F.col("degree").cast("double").alias("value"))
-        return self.keeper.keep(self._both_ways().join(degrees, "column", how="inner").select("row", "column", "value"))
+        return self.stages.stage(
+            self._both_ways().join(degrees, "column", how="inner").select("row", "column", "value")
+        )
 
     @cached_property
     def coefficients(self) -> DataFrame:
@@ -56,7 +60,7 @@ class SparkGraph:
         every_node = self.edges.sparkSession.range(self.size)
         measured = measure(SparkEdges(rows, self.edge_count, every_node), self.settings)
         try:
-            return self.keeper.keep(measured.nodes.select(F.col("id").alias("node"), "degree", *COEFFICIENTS))
+            return self.stages.stage(measured.nodes.select(F.col("id").alias("node"), "degree", *COEFFICIENTS))
         finally:
             measured.release()
 
@@ -69,9 +73,9 @@ class SparkGraph:
 
     @contextmanager
     def without(self, folds: Sequence[int], seed: int) -> Iterator[SparkGraph]:
-        with Keeper(self.settings.scratch) as keeper:
+        with Stages(self.settings.scratch) as stages:
             rest = self.edges.where(~fold(F.col("low"), F.col("high"), seed).isin(*folds))
-            yield replace(self, edges=keeper.keep(rest), keeper=keeper)
+            yield replace(self, edges=stages.stage(rest), stages=stages)
 
     def edges_at(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         edges = _collected(self._both_ways().join(self._listed(nodes, "row"), "row", how="left_semi"), "row", "column")

@@ -32,10 +32,10 @@ class LocalNetwork:
         return pa.table({"src": pairs["src"], "dst": pairs["dst"], **self.graph.features(src, dst)})
 
     def find(self, chosen: pa.Table | None) -> np.ndarray:
-        """The ascending numbers of the chosen nodes, or of all."""
+        """The ascending numbers of the chosen nodes, or of all. A node without a side is taken to be on `src`."""
         if chosen is None:
             return np.arange(self.graph.size)
-        if not self.graph.bipartite:
+        if not (self.graph.bipartite and "side" in chosen.column_names):
             return np.unique(self.numbers.find(chosen["id"], "src", "chosen nodes"))
         sides = chosen["side"].to_numpy()
         found = [self.numbers.find(chosen["id"].filter(sides == side), side, "chosen nodes") for side in SIDES]

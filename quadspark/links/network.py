@@ -21,12 +21,12 @@ def open_network(edges: Edges, settings: Settings) -> Iterator[Any]:
         yield local
         return
 
-    from quadspark.engines.keep import Keeper
     from quadspark.links.spark_network import SparkNetwork
+    from quadspark.links.stages import Stages
 
-    with Keeper(settings.scratch) as keeper:
+    with Stages(settings.scratch) as stages:
         with phase("number the nodes"):
-            distributed = SparkNetwork(edges, settings, keeper)
+            distributed = SparkNetwork(edges, settings, stages)
         yield distributed
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sized
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from typing import Any
 
 import pandas as pd
@@ -13,6 +13,8 @@ from quadspark.errors import InputError
 from quadspark.input import from_object
 from quadspark.links.numbering import unknown_nodes
 
+Labels = Sequence[Hashable] | None
+
 
 def pairs_for(graph: Edges, pairs: Any, src: Hashable | None, dst: Hashable | None) -> Any:
     """`src, dst`. A DataFrame's columns are those named for the edges, if it has them."""
@@ -22,7 +24,8 @@ def pairs_for(graph: Edges, pairs: Any, src: Hashable | None, dst: Hashable | No
             raise InputError("pairs must be a DataFrame, or a collection of (src, dst) such as [(1, 2), (1, 3)].")
         pairs = pd.DataFrame([tuple(pair) for pair in listed], columns=list(SIDES), dtype=object)
     named = {end: name for end, name in zip(SIDES, (src, dst), strict=True) if name in list(pairs.columns)}
-    return _beside(graph, from_object(pairs, **named, bipartite=True), "pairs")
+    given = from_object(pairs, **named, bipartite=True)
+    return _beside(graph, given, given.rows, "pairs")
 
 
 def chosen_for(graph: Edges, nodes: Any) -> Any:
@@ -32,14 +35,13 @@ def chosen_for(graph: Edges, nodes: Any) -> Any:
     if "id" not in nodes.columns:
         raise InputError("for_nodes has no column 'id'. Rename the column that holds the nodes.")
     sided = graph.bipartite and "side" in nodes.columns
-    if not isinstance(nodes, pd.DataFrame):
-        _refuse_spark_table(graph, "for_nodes")
-        return nodes.select("id", *["side"] * sided)
-    # As pairs of a node with itself, the ids pass the checks that all ids pass.
-    ends = from_object(pd.DataFrame(dict.fromkeys(SIDES, nodes["id"].array)), bipartite=True)
-    assert isinstance(ends, LocalEdges)
-    chosen = {"id": _in_ids_of(graph, ends, "src", "chosen nodes")}
-    return _moved(graph, pa.table(chosen | ({"side": [str(side) for side in nodes["side"]]} if sided else {})))
+    # As the node list of a graph without edges, they pass the checks that all nodes pass.
+    if isinstance(nodes, pd.DataFrame):
+        no_edges = pd.DataFrame(dict.fromkeys(SIDES, nodes["id"].array[:0]))
+    else:
+        no_edges = nodes.selectExpr("id AS src", "id AS dst").limit(0)
+    given = from_object(no_edges, nodes=nodes, bipartite=sided)
+    return _beside(graph, given, given.nodes, "chosen nodes")
 
 
 def under_labels(graph: Edges, table: Any) -> Any:
@@ -59,30 +61,18 @@ def _listed(things: Any, name: str) -> list[Any]:
     return list(things)
 
 
-def _beside(graph: Edges, pairs: Edges, what: str) -> Any:
-    if not isinstance(pairs, LocalEdges):
-        _refuse_spark_table(graph, what)
-        return pairs.rows
-    return _moved(graph, pa.table({end: _in_ids_of(graph, pairs, end, what) for end in SIDES}))
-
-
-def _in_ids_of(graph: Edges, given: LocalEdges, end: str, what: str) -> Any:
-    """Names that Arrow cannot hold are positions in a list, and the graph's list is not that of the pairs."""
+def _beside(graph: Edges, given: Edges, table: Any, what: str) -> Any:
+    """A table of `given`, where the graph is."""
+    if not isinstance(given, LocalEdges):
+        if isinstance(graph, LocalEdges):
+            raise InputError(f"The {what} are on Spark, but the graph is in memory. Convert them with toPandas().")
+        return table
     labels = graph.labels if isinstance(graph, LocalEdges) else None
-    if labels is None and given.labels is None:
-        return given.rows[end]
-    names = given.rows[end].to_pylist()
-    if given.labels is not None:
-        names = [given.labels[place] for place in names]
-    if labels is None:
-        return pa.array(map(str, names), pa.string())
-    places = {label: place for place, label in enumerate(labels)}
-    if unknown := list(dict.fromkeys(name for name in names if name not in places)):
-        raise unknown_nodes(what, len(unknown), unknown, None)
-    return pa.array([places[name] for name in names], pa.int64())
-
-
-def _moved(graph: Edges, table: pa.Table) -> Any:
+    if labels is not None or given.labels is not None:
+        names = table.column_names
+        table = pa.table(
+            {n: table[n] if n == "side" else _relabelled(table[n], given.labels, labels, what) for n in names}
+        )
     if isinstance(graph, LocalEdges):
         return table
     from quadspark.input.spark_sources import upload
@@ -90,6 +80,12 @@ def _moved(graph: Edges, table: pa.Table) -> Any:
     return upload(graph.rows.sparkSession, table)
 
 
-def _refuse_spark_table(graph: Edges, what: str) -> None:
-    if isinstance(graph, LocalEdges):
-        raise InputError(f"{what} is a Spark DataFrame, but the graph is in memory. Pass {what}.toPandas() instead.")
+def _relabelled(ids: pa.ChunkedArray, own: Labels, graphs: Labels, what: str) -> pa.Array:
+    """Names that Arrow cannot hold are positions in a list, and the graph's list is not that of the pairs."""
+    names = ids.to_pylist() if own is None else [own[place] for place in ids.to_pylist()]
+    if graphs is None:
+        return pa.array(map(str, names), pa.string())
+    places = {label: place for place, label in enumerate(graphs)}
+    if unknown := list(dict.fromkeys(name for name in names if name not in places)):
+        raise unknown_nodes(what, len(unknown), unknown, None)
+    return pa.array([places[name] for name in names], pa.int64())

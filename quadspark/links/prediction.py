@@ -10,7 +10,7 @@ from quadspark.links.model import require_learners
 from quadspark.links.network import figures, open_network
 from quadspark.links.options import PredictionOptions
 from quadspark.links.training import Sample, held_out_recall, train
-from quadspark.progress import phase
+from quadspark.progress import log, phase
 from quadspark.settings import Settings
 
 
@@ -31,6 +31,8 @@ def pair_features(edges: Edges, pairs: Any, settings: Settings) -> tuple[Any, di
 def predict_links(edges: Edges, chosen: Any, options: PredictionOptions, settings: Settings) -> Prediction:
     """For the `chosen` nodes (`id`, and `side` on two-mode data), or for all. Release a Spark result after use."""
     require_learners()
+    if edges.bipartite and chosen is not None and "side" not in chosen.schema.names:
+        log.warning("The chosen nodes have no column 'side', so they are taken from the src side.")
     with open_network(edges, settings) as network:
         nodes = network.find(chosen)
         with phase("train"):

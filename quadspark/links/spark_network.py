@@ -9,13 +9,15 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges
-from quadspark.engines.keep import Keeper
+from quadspark.engines.cluster import choose_engine
+from quadspark.errors import InputError
 from quadspark.links.columns import FEATURES
 from quadspark.links.distributed import SparkGraph
 from quadspark.links.model import Model
 from quadspark.links.numbering import SHOWN_UNKNOWN, unknown_nodes
 from quadspark.links.options import PredictionOptions
 from quadspark.links.spark_pairs import with_features
+from quadspark.links.stages import Stages
 from quadspark.links.tasks import score_batches
 from quadspark.settings import Settings
 
@@ -24,19 +26,23 @@ BUCKET_BITS = 10
 
 
 class SparkNetwork:
-    def __init__(self, edges: SparkEdges, settings: Settings, keeper: Keeper) -> None:
-        self.engine = "sql" if settings.engine == "sql" else "tiles"
-        self.keeper, self.bipartite = keeper, edges.bipartite
+    def __init__(self, edges: SparkEdges, settings: Settings, stages: Stages) -> None:
+        self.engine = choose_engine(edges.rows.sparkSession, settings.engine)
+        if self.engine == "sql" and settings.engine != "sql":
+            raise InputError(
+                "Link prediction needs quadspark, Numba and PyArrow on the executors: see docs/deployment.md."
+            )
+        self.stages, self.bipartite = stages, edges.bipartite
         self.numbers, size = self._number_nodes(edges)
         rows = self._numbered(self._numbered(edges.rows, "src", "u"), "dst", "v").where(F.col("u") != F.col("v"))
         ends = [F.least("u", "v").alias("low"), F.greatest("u", "v").alias("high")]
         timed = "time" in edges.rows.columns
         merged = rows.groupBy(*ends).agg(F.min("time").alias("time")) if timed else rows.select(*ends).distinct()
         sides = self.numbers.select("node", "side")
-        self.graph = SparkGraph(keeper.keep(merged), sides, size, edges.bipartite, settings, keeper)
+        self.graph = SparkGraph(stages.stage(merged), sides, size, edges.bipartite, settings, stages)
 
     def features(self, pairs: DataFrame) -> DataFrame:
-        numbered = self.keeper.keep(self._numbered(self._numbered(pairs.select(*SIDES), "src", "u"), "dst", "v"))
+        numbered = self.stages.stage(self._numbered(self._numbered(pairs.select(*SIDES), "src", "u"), "dst", "v"))
         for end, number in zip(SIDES, "uv", strict=True):
             self._refuse_unknown(numbered.where(F.col(number).isNull()).select(end), end, "pairs")
         rows = with_features(self.graph, numbered.select(*SIDES, "u", "v").toDF("src_id", "dst_id", *SIDES))
@@ -46,13 +52,13 @@ class SparkNetwork:
         """The numbers of the chosen nodes, or of all."""
         if chosen is None:
             return self.numbers.select("node")
-        found = []
-        for side in SIDES if self.bipartite else SIDES[:1]:
-            names = chosen.where(F.col("side") == side) if self.bipartite else chosen
+        found, sided = [], self.bipartite and "side" in chosen.columns
+        for side in SIDES if sided else SIDES[:1]:
+            names = chosen.where(F.col("side") == side) if sided else chosen
             numbered = self._numbered(names.select(F.col("id").alias(side)), side, "node")
             self._refuse_unknown(numbered.where(F.col("node").isNull()).select(side), side, "chosen nodes")
             found.append(numbered.select("node"))
-        return self.keeper.keep((found[0].unionByName(found[1]) if self.bipartite else found[0]).distinct())
+        return self.stages.stage((found[0].unionByName(found[1]) if sided else found[0]).distinct())
 
     def suggest(self, nodes: DataFrame, model: Model, options: PredictionOptions) -> DataFrame:
         pairs = self.graph.candidate_features(nodes, options.width)
@@ -78,12 +84,12 @@ class SparkNetwork:
             side = (F.col("side") == SIDES[1]).cast("int") if self.bipartite else F.lit(0)
             nodes = nodes.unionByName(edges.nodes.select("id", side.alias("side")))
         checksum = F.crc32(F.col("id").cast("string").cast("binary"))
-        nodes = self.keeper.keep(nodes.distinct().withColumn("bucket", F.shiftright(checksum, 32 - BUCKET_BITS)))
+        nodes = self.stages.stage(nodes.distinct().withColumn("bucket", F.shiftright(checksum, 32 - BUCKET_BITS)))
         counts = dict(nodes.groupBy("bucket").count().collect())
         starts = list(accumulate((counts.get(bucket, 0) for bucket in range(2**BUCKET_BITS)), initial=0))
         start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("bucket").cast("int")]
         place = F.row_number().over(Window.partitionBy("bucket").orderBy(checksum, "side", "id")) - 1
-        return self.keeper.keep(nodes.select("id", "side", (start + place).alias("node"))), starts[-1]
+        return self.stages.stage(nodes.select("id", "side", (start + place).alias("node"))), starts[-1]
 
     def _side(self, end: str) -> Column:
         return F.lit(SIDES.index(end) if self.bipartite else 0)
@@ -103,4 +109,4 @@ class SparkNetwork:
             raise unknown_nodes(what, names.distinct().count(), examples, side if self.bipartite else None)
 
     def _result(self, frame: DataFrame) -> DataFrame:
-        return self.keeper.hand_over(self.keeper.keep(frame))
+        return self.stages.hand_over(self.stages.keep(frame))

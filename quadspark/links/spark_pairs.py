@@ -10,18 +10,18 @@ from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from quadspark.engines.cluster import cores
 from quadspark.links.columns import COEFFICIENTS, COUNTS, PATH_SUMS
-from quadspark.links.tasks import BYTES_PER_ENTRY, run_tasks, tile_sums, walk_steps
+from quadspark.links.tasks import BYTES_PER_ENTRY, Part, run_tasks, tile_sums, walk_steps
 
 if TYPE_CHECKING:
     from quadspark.links.distributed import SparkGraph
 
-# Work that would fit in one task is still cut into a few, of at least this many entries, to occupy more cores.
-SMALLEST_TASK = 250_000
-FEW_TASKS = 8
+# Work that would fit in one task is still cut up to occupy the cores, but not into fewer entries than this.
+SMALLEST_TASK = 100_000
 
 
 def with_features(graph: SparkGraph, pairs: DataFrame) -> DataFrame:
@@ -50,31 +50,35 @@ def _path_sums(graph: SparkGraph, pairs: DataFrame) -> DataFrame:
 
     The tile of a group and a colour gets the group's pairs, the edges of its anchors, and the edges into the colour.
     """
-    keep, half_a_task = graph.keeper.keep, _entries_per_task(graph) / 2
-    pairs = keep(pairs)
+    stage, half_a_task = graph.stages.stage, _entries_per_task(graph) / 2
+    pairs = stage(pairs)
     # Only a neighbour of some pair's other end can be a middle node: few pairs need little of the graph.
     middles = graph.arcs.join(pairs.select("column").distinct().toDF("row"), "row", how="left_semi").select("column")
-    middle = keep(graph.arcs.join(middles.distinct(), "column", how="left_semi"))
+    middle = stage(graph.arcs.join(middles.distinct(), "column", how="left_semi"))
     colours = max(1, ceil(middle.count() / half_a_task))
 
     loads = pairs.groupBy("row").count().join(graph.degrees.withColumnRenamed("node", "row"), "row", how="inner")
     # A hub may be the anchor of a pair with nearly every node. Its pairs then go to several groups.
-    anchors = keep(loads.withColumn("pieces", F.ceil(F.col("count") / F.greatest("degree", F.lit(half_a_task / 4)))))
+    anchors = stage(loads.withColumn("pieces", F.ceil(F.col("count") / F.greatest("degree", F.lit(half_a_task / 4)))))
     entries = anchors.agg(F.sum(F.col("count") + F.col("degree") * F.col("pieces"))).collect()[0][0] or 0
-    groups = _task_count(entries, half_a_task)
-
-    def in_tiles(entries: DataFrame, group: Column, colour: Column) -> DataFrame:
-        placed = entries.withColumn("group", group).withColumn("colour", colour)
-        return placed.withColumn("task", F.col("group") * colours + F.col("colour"))
+    groups = _task_count(graph, entries, half_a_task)
 
     pieces = anchors.select("row", F.least("pieces", F.lit(groups)).alias("pieces"))
-    near = graph.arcs.join(pieces, "row", how="inner").withColumn("piece", _each(F.col("pieces")))
+    each_piece = F.explode(F.sequence(F.lit(0), F.col("pieces") - 1))
+    near = graph.arcs.join(pieces, "row", how="inner").withColumn("piece", each_piece)
     asked = pairs.join(pieces, "row", how="inner").withColumn("piece", F.col("column") % F.col("pieces"))
-    group, each_colour = (F.col("row") + F.col("piece")) % groups, _each(F.lit(colours))
+    group = (F.col("row") + F.col("piece")) % groups
+
+    def tiles_of_group(group: int) -> range:
+        return range(group * colours, (group + 1) * colours)
+
+    def tiles_of_colour(colour: int) -> range:
+        return range(colour, groups * colours, colours)
+
     parts = [
-        in_tiles(near, group, each_colour),
-        in_tiles(middle, _each(F.lit(groups)), F.col("column") % colours),
-        in_tiles(asked.withColumn("value", F.lit(0.0)), group, each_colour),
+        Part(near.withColumn("block", group), tiles_of_group),
+        Part(middle.withColumn("block", F.col("column") % colours), tiles_of_colour),
+        Part(asked.withColumns({"block": group, "value": F.lit(0.0)}), tiles_of_group),
     ]
     schema = "anchor long, other long, " + ", ".join(f"{name} double" for name in PATH_SUMS)
     sums = run_tasks(tile_sums, parts, groups * colours, schema)
@@ -85,36 +89,31 @@ def _path_sums(graph: SparkGraph, pairs: DataFrame) -> DataFrame:
 
 def candidates(graph: SparkGraph, nodes: DataFrame, width: int) -> DataFrame:
     """`src, dst` for the nodes in the column `node`, by the walk of walk.py."""
-    keep, starts = graph.keeper.keep, nodes.select(F.col("node").alias("row"))
+    stage, starts = graph.stages.stage, nodes.select(F.col("node").alias("row"))
     place = F.row_number().over(Window.partitionBy("row").orderBy(F.desc("value"), "column"))
-    onward = keep(graph.arcs.withColumn("place", place).where(F.col("place") <= width).drop("place"))
-    own = keep(graph.arcs.join(starts, "row", how="left_semi"))
+    onward = stage(graph.arcs.withColumn("place", place).where(F.col("place") <= width).drop("place"))
+    own = stage(graph.arcs.join(starts, "row", how="left_semi"))
     half_a_task, own_count = _entries_per_task(graph) / 2, own.count()
     # Where the lists of all nodes might not fit in a task, each entry of a front may bring a list of its own.
     entries_per_step = 2 if onward.count() <= half_a_task else width
 
     def step(front: DataFrame, endings: Sequence[bool]) -> DataFrame:
-        tasks = _task_count(front.count() * entries_per_step + own_count, half_a_task)
-        front, barred = (part.withColumn("task", F.col("row") % tasks) for part in (front, own))
-        lists = front.select("task", F.col("column").alias("row")).distinct().join(onward, "row", how="inner")
+        tasks = _task_count(graph, front.count() * entries_per_step + own_count, half_a_task)
+        front, barred = (part.withColumn("block", F.col("row") % tasks) for part in (front, own))
+        lists = front.select("block", F.col("column").alias("row")).distinct().join(onward, "row", how="inner")
         schema = "row long, column long, value double, ends boolean"
-        return run_tasks(partial(walk_steps, width, endings), [front, lists, barred], tasks, schema)
+        return run_tasks(partial(walk_steps, width, endings), [Part(front), Part(lists), Part(barred)], tasks, schema)
 
     first = onward.join(starts, "row", how="left_semi").withColumn("value", 1 / F.sqrt("value"))
     # Two steps end on the side where they began.
-    second = keep(step(first, [False] if graph.bipartite else [False, True]))
+    second = stage(step(first, [False] if graph.bipartite else [False, True]))
     found = second.where("ends").unionByName(step(second.where(~F.col("ends")), [True]))
-    return keep(found.select(F.col("row").alias("src"), F.col("column").alias("dst")).distinct())
+    return stage(found.select(F.col("row").alias("src"), F.col("column").alias("dst")).distinct())
 
 
 def _entries_per_task(graph: SparkGraph) -> int:
     return max(1, graph.settings.tile_memory // BYTES_PER_ENTRY)
 
 
-def _task_count(entries: int, room: float) -> int:
-    return max(1, ceil(entries / room), min(FEW_TASKS, entries // SMALLEST_TASK))
-
-
-def _each(count: Column) -> Column:
-    """A row for each of 0 to count - 1."""
-    return F.explode(F.sequence(F.lit(0), count.cast("int") - 1))
+def _task_count(graph: SparkGraph, entries: int, room: float) -> int:
+    return max(1, ceil(entries / room), min(cores(graph.edges.sparkSession), entries // SMALLEST_TASK))

@@ -4,41 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
-from typing import TYPE_CHECKING
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
+from quadspark.engines.tiles import post
 from quadspark.links.columns import PATH_SUMS
 from quadspark.links.model import Model
 from quadspark.links.path_sums import path_sums
 from quadspark.links.sparse import Entries, lists_of
 from quadspark.links.walk import step
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
-# What a task needs for each entry that it gets: the Arrow batches, a sorted copy, and the lists.
-BYTES_PER_ENTRY = 100
-# Tasks reach partitions by hash. Spare partitions make it unlikely that two wait for one core.
-PARTITIONS_PER_TASK = 4
-BATCH_ROWS = 1 << 16
+# What a task needs for each entry that it gets: the letters, a renumbered and a sorted copy, and the results.
+BYTES_PER_ENTRY = 128
+ROWS_PER_MAILING = 1 << 18
+ROWS_PER_BATCH = 1 << 16
+CELL_BYTES = 2048
+_ENTRIES = pa.schema({"row": pa.int64(), "column": pa.int64(), "value": pa.float64()})
 
 # Takes each node's number in the whole graph, and then the parts in the task's own numbers.
 Work = Callable[..., Iterator[dict[str, np.ndarray]]]
 
 
-def run_tasks(work: Work, parts: Sequence[DataFrame], tasks: int, schema: str) -> DataFrame:
-    """Call `work` once for each task. Each part has the columns `task, row, column, value`."""
-    from pyspark.sql import functions as F
+class Part(NamedTuple):
+    """Entries as `block, row, column, value`, and the tasks that get each block."""
 
-    tagged = [
-        part.select(F.col("task").cast("int"), F.lit(place).cast("byte").alias("part"), "row", "column", "value")
-        for place, part in enumerate(parts)
+    entries: DataFrame
+    tasks_of: Callable[[int], int | range] = int
+
+
+def run_tasks(work: Work, parts: Sequence[Part], tasks: int, schema: str) -> DataFrame:
+    """Call `work` once for each task that gets any entry."""
+    letters = [
+        post.send(entries.select("block", *_ENTRIES.names), partial(_mail, kind, tasks_of), CELL_BYTES)
+        for kind, (entries, tasks_of) in enumerate(parts)
     ]
-    messages = reduce(lambda some, more: some.unionByName(more), tagged)
-    delivered = messages.repartition(PARTITIONS_PER_TASK * tasks, "task").sortWithinPartitions("task")
-    return delivered.mapInArrow(partial(_serve, work, len(parts)), schema)
+    cells = reduce(lambda some, more: some.unionByName(more), letters)
+    return post.receive(cells, tasks, partial(_serve, work, len(parts)), schema)
 
 
 def tile_sums(nodes: np.ndarray, near: Entries, middle: Entries, pairs: Entries) -> Iterator[dict[str, np.ndarray]]:
@@ -92,27 +96,31 @@ def _degrees(size: int, *edge_parts: Entries) -> np.ndarray:
     return degree
 
 
-def _serve(work: Work, part_count: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for table in _whole_tasks(batches):
-        ends = pa.chunked_array(table["row"].chunks + table["column"].chunks).combine_chunks().dictionary_encode()
-        # The kernels break ties by number, so the task's numbers must keep the order of the graph's.
-        nodes, ranks = np.unique(ends.dictionary.to_numpy(), return_inverse=True)
-        rows, columns = np.split(ranks[ends.indices.to_numpy()], 2)
-        entries, part = Entries(rows, columns, table["value"].to_numpy()), table["part"].to_numpy()
-        for result in work(nodes, *(entries.take(part == place) for place in range(part_count))):
-            yield from pa.table(result).to_batches(BATCH_ROWS)
+def _mail(kind: int, tasks_of: Callable[[int], int | range], batches: post.Batches) -> post.Mail:
+    for first in batches:
+        some = [first]
+        while len(some) * len(first) < ROWS_PER_MAILING and (batch := next(batches, None)) is not None:
+            some.append(batch)
+        table = pa.Table.from_batches(some)
+        for block, letter in post.by_address(table["block"].to_numpy(), kind, table.select(_ENTRIES.names)):
+            yield tasks_of(cast(int, block)), letter
 
 
-def _whole_tasks(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
-    """Regroup batches that are sorted by task."""
-    pending: list[pa.RecordBatch] = []
-    for batch in batches:
-        task = batch["task"].to_numpy()
-        starts = np.flatnonzero(np.diff(task, prepend=-1))
-        for start, length in zip(starts, np.diff(starts, append=len(task)), strict=True):
-            if pending and pending[0]["task"][0].as_py() != task[start]:
-                yield pa.Table.from_batches(pending)
-                pending = []
-            pending.append(batch.slice(start, length))
-    if pending:
-        yield pa.Table.from_batches(pending)
+def _serve(work: Work, part_count: int, _: int, letters: Iterator[post.Letter]) -> post.Batches:
+    nodes, parts = _renumbered(part_count, letters)
+    for result in work(nodes, *parts):
+        yield from pa.table(result).to_batches(ROWS_PER_BATCH)
+
+
+def _renumbered(part_count: int, letters: Iterator[post.Letter]) -> tuple[np.ndarray, list[Entries]]:
+    """The kernels break ties by number, so a task's own numbers keep the order of the graph's."""
+    tables, lengths = [], np.zeros(part_count, np.int64)
+    for letter in letters:
+        tables.append(letter.table.cast(_ENTRIES))
+        lengths[letter.kind] += len(letter.table)
+    table = pa.concat_tables(tables)
+    ends = pa.concat_arrays(table["row"].chunks + table["column"].chunks).dictionary_encode()
+    nodes, ranks = np.unique(ends.dictionary.to_numpy(), return_inverse=True)
+    columns = [*np.split(ranks[ends.indices.to_numpy()], 2), table["value"].to_numpy()]
+    pieces = (np.split(column, np.cumsum(lengths)[:-1]) for column in columns)
+    return nodes, [Entries(*part) for part in zip(*pieces, strict=True)]

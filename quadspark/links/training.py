@@ -7,7 +7,7 @@ hidden in turn and label the candidates that the remaining edges give, until the
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from statistics import fmean
 from typing import Any
@@ -19,7 +19,7 @@ from quadspark.links.columns import FEATURES
 from quadspark.links.graph import Graph
 from quadspark.links.local import Columns
 from quadspark.links.model import Model
-from quadspark.links.numbering import fold
+from quadspark.links.numbering import FOLDS, fold
 from quadspark.links.options import PredictionOptions
 from quadspark.links.sparse import pair_keys, places_in_rows
 from quadspark.links.splits import FEWEST_EDGES, too_small
@@ -33,6 +33,8 @@ SAMPLED_NODES = 10_000
 ROUND_ROWS = 512_000
 # With the smaller and larger degree, this tells the model which end is the candidate.
 INPUTS = (*FEATURES, "src_degree")
+# If a share p of the edges is known, an input is about p to this power of what it is in the whole graph.
+POWERS = dict.fromkeys(INPUTS, 1) | {"common_neighbours": 2, "adamic_adar": 2, "l3": 2, "paths3": 3}
 
 
 class Sample:
@@ -63,7 +65,7 @@ def train(sample: Sample) -> Model:
         hidden = np.isin(sample.folds, folds)
         nodes = sample.askers(hidden, ~hidden & ~np.isin(sample.folds, TEST_FOLDS))
         with sample.graph.without(folds + TEST_FOLDS, sample.options.seed) as known:
-            rounds.append(known.candidate_sample(nodes, sample.options.width))
+            rounds.append(_at_full_density(known.candidate_sample(nodes, sample.options.width), folds + TEST_FOLDS))
         labels = np.concatenate([labels, sample.is_among(rounds[-1], hidden)])
         if labels.sum() >= ENOUGH_POSITIVES:
             break
@@ -110,12 +112,18 @@ def held_out_recall(sample: Sample, model: Model) -> dict[str, Any]:
         return fmean(len(others & suggested[node]) / len(others) for node, others in wanted.items())
 
     recalls = {
-        "model": recall(ranked(model.scores(pairs), pairs["l3"])),
+        "model": recall(ranked(model.scores(_at_full_density(pairs, TEST_FOLDS)), pairs["l3"])),
         # Nodes on different sides have no common neighbours.
         "common_neighbours": None if sample.graph.bipartite else recall(ranked(pairs["common_neighbours"])),
         "popularity": recall({node: set(most_popular(node)) for node in wanted}),
     }
     return {"recall": recalls, "recall_nodes": len(nodes)}
+
+
+def _at_full_density(pairs: Columns, hidden_folds: Sequence[int]) -> Columns:
+    """Trees learn thresholds, and those of a thinned graph would be too low for the whole one."""
+    known = 1 - len(hidden_folds) / FOLDS
+    return pairs | {name: pairs[name] / known**power for name, power in POWERS.items()}
 
 
 def _sets(src: np.ndarray, dst: np.ndarray) -> dict[int, set[int]]:

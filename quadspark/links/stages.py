@@ -1,0 +1,31 @@
+"""Kept Spark tables that may stand on each other to any depth, as the steps of a prediction do."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyspark.errors import PySparkNotImplementedError
+from pyspark.sql import DataFrame
+
+from quadspark.engines.keep import Keeper
+from quadspark.errors import InputError
+from quadspark.storage import has_jvm
+
+
+class Stages(Keeper):
+    def stage(self, table: DataFrame) -> DataFrame:
+        """Keep a table, under a plan that does not describe how it was made."""
+        if self._scratch is not None:
+            return self.keep(table)
+        spark: Any = table.sparkSession
+        if has_jvm(spark):
+            # Unlike a checkpoint, an RDD can be computed again when an executor is lost.
+            kept: Any = self.keep(table)._jdf
+            return DataFrame(spark._jsparkSession.createDataFrame(kept.rdd(), kept.schema()), spark)
+        try:
+            return table.localCheckpoint()  # The server frees it when the client drops it.
+        except PySparkNotImplementedError:
+            raise InputError(
+                "On Spark Connect 3.5, link prediction needs a folder for its intermediate tables. "
+                "Name one that the server can write with --scratch (in Python, scratch=)."
+            ) from None

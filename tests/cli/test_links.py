@@ -1,0 +1,101 @@
+import json
+import runpy
+import sys
+
+import pandas as pd
+import pytest
+
+from quadspark import links
+from quadspark.cli.main import main
+from tests.conftest import ROOT
+from tests.links.graphs import frame, hubs, tastes
+
+
+@pytest.fixture
+def edges(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = frame(hubs(60)).astype(str)
+    table.to_csv("edges.csv", index=False)
+    return table
+
+
+def run(command):
+    return main(["links", *command.split(), "--output", "out"])
+
+
+def summary(tmp_path):
+    return json.loads((tmp_path / "out" / "summary.json").read_text())
+
+
+def test_features(edges, tmp_path):
+    (tmp_path / "pairs.txt").write_text("5 9\n0 1\n5 9\n")
+    assert run("features edges.csv --pairs pairs.txt") == 0
+    expected = links.features(edges, [("5", "9"), ("0", "1"), ("5", "9")])
+    pd.testing.assert_frame_equal(pd.read_parquet("out/features"), expected)
+    assert summary(tmp_path).items() >= {"command": "links features", "engine": "memory", "pairs": 3}.items()
+
+
+@pytest.mark.parametrize("pairs", ["label,bought,by\n1,5,70\n", "src\tdst\n70\t5\n", "70 5\n"])
+def test_pairs_may_have_the_columns_of_the_edges_or_their_own(edges, tmp_path, pairs):
+    tastes().set_axis(["by", "bought"], axis=1).to_csv("sales.csv", index=False, sep=";")
+    (tmp_path / "pairs.txt").write_text(pairs)
+    assert run("features sales.csv --src by --dst bought --delimiter ; --bipartite --pairs pairs.txt") == 0
+    assert pd.read_parquet("out/features")[["src", "dst"]].to_numpy().tolist() == [["70", "5"]]
+
+
+def test_evaluate(edges, tmp_path, capsys):
+    edges.sample(frac=1, random_state=0).assign(day=pd.date_range("2020", periods=len(edges))).to_csv("edges.csv")
+    assert run("evaluate edges.csv --time day --repeats 2 --seed 3") == 0
+    result = summary(tmp_path)
+    assert (result["split"], result["repeats"], result["seed"]) == ("time", 2, 3)
+    means = pd.read_parquet("out/scores").groupby("feature_set")["roc_auc"].mean()
+    assert result["roc_auc"] == pytest.approx(means.to_dict())
+    assert len(pd.read_parquet("out/importance")) == 5 + 6 + 6 + 7 + 11
+    assert (tmp_path / "out" / "evaluation.png").read_bytes().startswith(b"\x89PNG")
+    assert f"{result['roc_auc']['full']:.4f}" in capsys.readouterr().out
+
+
+def test_predict_for_chosen_nodes(edges, tmp_path, capsys):
+    (tmp_path / "some.csv").write_text("id\n4\n9\n")
+    assert run("predict edges.csv --top 2 --for-nodes some.csv") == 0
+    expected = links.predict(edges, 2, for_nodes=[4, 9])
+    pd.testing.assert_frame_equal(pd.read_parquet("out/links"), expected.links)
+    assert summary(tmp_path)["recall"] == expected.summary["recall"]
+    assert "recall@2" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "message"),
+    [
+        ("features edges.csv --pairs other.csv", "src,dst\n1,999\n", "1 unknown node, not in the graph: '999'"),
+        ("features edges.csv --pairs other.csv", "a,b,c\n1,2,3\n", "Cannot read the pairs"),
+        ("evaluate other.csv", "src,dst\n1,2\n2,3\n", "too small to split"),
+        ("evaluate other.csv", "".join(f"0,{leaf}\n" for leaf in range(1, 30)), "no positives"),
+        ("evaluate other.csv --time at", "src,dst,at\n1,2,2020-01-01\n2,3,noon\n", "noon"),
+        ("predict edges.csv --top 0", "", "'top' must be"),
+        ("predict edges.csv --top 1 --for-nodes other.csv", "id\nnobody\n", "'nobody'"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_nothing(edges, tmp_path, capsys, command, text, message):
+    (tmp_path / "other.csv").write_text(text)
+    assert run(command) == 2
+    assert message in capsys.readouterr().err.partition(" ERROR ")[2]
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("job", "flags", "status"),
+    [("link_features", "--pairs edges.csv", 0), ("link_predict", "--top 1 --for-nodes no", 2)],
+)
+def test_jobs_run_on_spark(spark, edges, tmp_path, monkeypatch, capsys, job, flags, status):
+    (tmp_path / "no").write_text("id\n999\n")
+    monkeypatch.setattr(sys, "argv", [job, "edges.csv", *flags.split(), "--output", "out"])
+    with pytest.raises(SystemExit, match=str(status)):
+        runpy.run_path(str(ROOT / "jobs" / f"{job}.py"), run_name="__main__")
+    if status:
+        assert "The chosen nodes name 1 unknown node" in capsys.readouterr().err
+    else:
+        written = pd.read_parquet("out/features").set_index(["src", "dst"]).sort_index()
+        expected = links.features(edges, edges).set_index(["src", "dst"]).sort_index()
+        pd.testing.assert_frame_equal(written, expected)
+        assert summary(tmp_path)["engine"] == "tiles"

@@ -1,0 +1,43 @@
+"""Graphs and checks that the link tests share."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from quadspark.input import from_object
+from quadspark.links.local_network import LocalNetwork
+
+
+def communities(seed=1):
+    """Eight groups of 15, dense inside: a missing link is most likely within a group."""
+    return nx.planted_partition_graph(8, 15, 0.6, 0.01, seed=seed)
+
+
+def hubs(size=150):
+    return nx.powerlaw_cluster_graph(size, 3, 0.4, seed=2)
+
+
+def tastes():
+    """Users and items, both numbered from 0, in four groups. Users mostly take the items of their own group."""
+    random = np.random.default_rng(3)
+    pairs = [(user, item) for user in range(80) for item in range(48)]
+    liked = [(user, item) for user, item in pairs if random.random() < (0.6 if user % 4 == item % 4 else 0.02)]
+    return pd.DataFrame(liked, columns=["user", "item"])
+
+
+def frame(graph):
+    return pd.DataFrame(list(graph.edges), columns=["src", "dst"])
+
+
+def numbered(edges, **options):
+    return LocalNetwork(from_object(edges, **options)).graph
+
+
+def as_networkx(local):
+    graph = nx.empty_graph(local.size)
+    graph.add_edges_from(zip(local.low.tolist(), local.high.tolist(), strict=True))
+    return graph
+
+
+def pair_set(src, dst):
+    return set(zip(src.tolist(), dst.tolist(), strict=True))

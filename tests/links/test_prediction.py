@@ -1,0 +1,159 @@
+from statistics import fmean
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from quadspark import links
+from quadspark.errors import InputError
+from quadspark.input import ReadOptions, read_local
+from quadspark.links import local_network, training
+from quadspark.links.local import LocalGraph
+from quadspark.links.options import PredictionOptions
+from quadspark.links.prediction import predict_links
+from quadspark.settings import Settings
+from tests.links.graphs import as_networkx, communities, frame, hubs, numbered, pair_set, tastes
+
+
+def candidates(graph, width):
+    found = graph.candidate_sample(np.arange(graph.size), width)
+    return list(zip(found["src"].tolist(), found["dst"].tolist(), strict=True))
+
+
+def within_three_steps(graph):
+    distances = nx.all_pairs_shortest_path_length(as_networkx(graph), 3)
+    return sorted((u, v) for u, others in distances for v, steps in others.items() if steps > 1)
+
+
+@pytest.mark.parametrize("edges", [hubs(), nx.path_graph(9), nx.complete_graph(5), nx.empty_graph(3)])
+def test_a_wide_walk_finds_exactly_the_non_edges_within_three_steps(edges):
+    graph = numbered(edges)
+    assert candidates(graph, graph.size) == within_three_steps(graph)
+
+
+def test_a_narrow_walk_keeps_the_strongest():
+    """No degree passes the width, and no second step does, so only the last cut applies."""
+    graph, width = numbered(nx.random_regular_graph(3, 60, seed=0)), 6
+    everything = pd.DataFrame(graph.candidate_sample(np.arange(graph.size), graph.size))
+    is_kept = everything.set_index(["src", "dst"]).index.isin(candidates(graph, width))
+    dropped = everything[~is_kept]
+    assert len(dropped) > 100
+    assert (dropped["common_neighbours"] == 0).all()
+    for node, rows in dropped.groupby("src"):
+        assert (everything[is_kept & (everything["src"] == node)]["paths3"] >= rows["paths3"].max()).sum() >= width
+
+
+def test_a_hub_gives_a_bounded_number_of_candidates():
+    edges = nx.compose(nx.star_graph(3000), hubs())
+    graph = numbered(edges)
+    found, linked = candidates(graph, 8), as_networkx(graph)
+    assert np.bincount([u for u, _ in found]).max() <= 16
+    assert len({u for u, _ in found}) == 3000
+    assert not any(u == v or linked.has_edge(u, v) for u, v in found)
+
+
+def test_suggestions_are_ranked_new_links_inside_the_communities():
+    graph = communities()
+    result = links.predict(graph, 3)
+    table = result.links
+    assert list(table) == ["src", "dst", "rank", "score"]
+    assert table["src"].tolist() == np.repeat(range(120), 3).tolist()
+    assert table["rank"].tolist() == [1, 2, 3] * 120
+    assert (table.groupby("src")["score"].diff().dropna() <= 0).all()
+    assert not any(u == v or graph.has_edge(u, v) for u, v in pair_set(table["src"], table["dst"]))
+    assert (table["src"] // 15 == table["dst"] // 15).mean() > 0.95
+    assert result.summary["recall"]["model"] > 3 * result.summary["recall"]["popularity"]
+
+
+def test_chosen_nodes_and_small_batches_give_the_same_rows(monkeypatch):
+    graph = nx.relabel_nodes(hubs(60), lambda node: ("node", node))
+    everyone = links.predict(graph, 4).links
+    chosen = [("node", 7), ("node", 2), ("node", 7)]
+    expected = everyone[everyone["src"].isin(chosen)].reset_index(drop=True)
+    pd.testing.assert_frame_equal(links.predict(graph, 4, for_nodes=chosen).links, expected)
+    assert len(expected) == 8
+    assert links.predict(graph, 4, for_nodes=[]).links.empty
+    monkeypatch.setattr(local_network, "CANDIDATES_AT_ONCE", 2_000)
+    pd.testing.assert_frame_equal(links.predict(graph, 4).links, everyone)
+
+
+def test_two_mode_suggestions_cross_the_sides():
+    edges = tastes()
+    result = links.predict(edges, 2, bipartite=True)
+    table = result.links
+    assert table["side"].value_counts().to_dict() == {"src": 2 * 80, "dst": 2 * 48}
+    assert table["dst"].max() < 48
+    assert not pair_set(table["src"], table["dst"]) & pair_set(edges["user"], edges["item"])
+    assert (table["src"] % 4 == table["dst"] % 4).mean() > 0.9
+    assert result.summary["recall"]["common_neighbours"] is None
+
+    item = links.predict(edges, 2, bipartite=True, for_nodes=pd.DataFrame({"id": [3], "side": "dst"})).links
+    user = links.predict(edges, 2, bipartite=True, for_nodes=[3]).links
+    assert (item[["side", "dst"]].to_numpy().tolist(), user[["side", "src"]].to_numpy().tolist()) == (
+        [["dst", 3]] * 2,
+        [["src", 3]] * 2,
+    )
+
+
+def test_training_never_sees_a_held_out_edge_and_no_feature_sees_its_label(monkeypatch):
+    graph, seen = numbered(hubs()), []
+    sample = training.Sample(graph, PredictionOptions(5))
+    real = LocalGraph.candidate_sample
+
+    def spy(known, nodes, width):
+        seen.append(as_networkx(known))
+        return real(known, nodes, width)
+
+    monkeypatch.setattr(LocalGraph, "candidate_sample", spy)
+    training.held_out_recall(sample, training.train(sample))
+    hidden_folds = [*(folds + training.TEST_FOLDS for folds in training.TRAINING_FOLDS), training.TEST_FOLDS]
+    for known, folds in zip(seen, hidden_folds, strict=True):
+        is_known = [known.has_edge(u, v) for u, v in zip(sample.src, sample.dst, strict=True)]
+        assert is_known == (~np.isin(sample.folds, folds)).tolist()
+
+
+def test_recall_of_the_two_rivals_matches_a_search_of_all_nodes():
+    graph, top = numbered(hubs(100)), 5
+    sample = training.Sample(graph, PredictionOptions(top))
+    recall = training.held_out_recall(sample, training.train(sample))["recall"]
+    with graph.without(training.TEST_FOLDS, 0) as rest:
+        known = as_networkx(rest)
+    hidden = nx.difference(as_networkx(graph), known)
+
+    def literal(merit):
+        def hits(u):
+            ranking = sorted(nx.non_neighbors(known, u), key=lambda v: (-merit(u, v), v))
+            return len(set(ranking[:top]) & set(hidden[u]))
+
+        return fmean(hits(u) / hidden.degree[u] for u in known if hidden.degree[u] and known.degree[u])
+
+    assert recall["popularity"] == pytest.approx(literal(lambda u, v: known.degree[v]))
+    assert recall["common_neighbours"] == pytest.approx(literal(lambda u, v: len(set(known[u]) & set(known[v]))))
+
+
+@pytest.mark.parametrize(
+    "network",
+    ["FW-FloridaDry", "FW-LittleRock", "PPI-Stelzl"]
+    + [pytest.param(name, marks=pytest.mark.slow) for name in ("PPI-Figeys", "PPI-Vidal", "PPI-IntAct")],
+)
+def test_the_model_beats_common_neighbours_and_popularity(data, network):
+    edges = read_local([str(data / "paper" / f"{network}.txt.gz")], ReadOptions())
+    recall = predict_links(edges, None, PredictionOptions(10), Settings()).summary["recall"]
+    assert recall["model"] > max(recall["common_neighbours"], recall["popularity"])
+
+
+@pytest.mark.parametrize(
+    ("edges", "options", "message"),
+    [
+        (nx.path_graph(5), {"top": 1}, "too small to split"),
+        (nx.path_graph(80), {"top": 1}, "no positives"),
+        (hubs(), {"top": 0}, "'top' must be a whole number, 1 or more"),
+        (hubs(), {"top": 1, "for_nodes": [3, 999]}, "chosen nodes name 1 unknown node, not in the graph: 999"),
+        (frame(hubs()), {"top": 1, "for_nodes": "12"}, "not str"),
+        (tastes(), {"top": 1, "bipartite": True, "for_nodes": pd.DataFrame({"id": [1], "side": "item"})}, "side"),
+    ],
+)
+def test_clear_messages(edges, options, message):
+    with pytest.raises(InputError, match=message):
+        links.predict(edges, **options)
