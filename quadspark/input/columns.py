@@ -99,7 +99,10 @@ def _guess_ends(
     if not pairs and len(missing) == 1:
         pairs = [[end] for ends in named_ends(names) if (end := ends[missing == ["dst"]]) in free]
     if pairs:
-        pairs = [ends for ends in pairs if not set(ends) & set(not_ids)] or pairs
+        # From and to may hold dates. Such a pair is taken only if no other columns could be the ends.
+        unlikely = {*not_ids, *(at for at in free if is_attribute(names[at]) or plain(names[at]) in ROW_NUMBERS)}
+        rivals = len(set(free) - unlikely) >= len(missing)
+        pairs = [ends for ends in pairs if not set(ends) & set(not_ids)] or ([] if rivals else pairs)
         guess = [end for ends in pairs for end in ends]
         guess += [index for index in free if index not in guess and names[index] in map(names.__getitem__, guess)]
     elif tuple(names) == numbered(len(names)) or all(name.isdigit() for name in names):
@@ -108,12 +111,12 @@ def _guess_ends(
             guess = []
     else:
         guess = free
-        for unlikely in (
+        for ruled_out in (
             not_ids,
             [index for index in free if is_attribute(names[index])],
             [index for index in free if plain(names[index]) in ROW_NUMBERS],
         ):
-            if len(kept := [index for index in guess if index not in unlikely]) >= len(missing):
+            if len(kept := [index for index in guess if index not in ruled_out]) >= len(missing):
                 guess = kept
     if len(guess) != len(missing):
         flags = " and ".join(f"--{role}" for role in missing)

@@ -104,7 +104,9 @@ def _at_named_header(sample: Sample) -> int | None:
     fitting = [index for index in named if len(rows[index].fields) == sample.width or not sample.dialect.spaced]
     for index in (fitting or named)[:1]:
         apart = index > 0 and rows[index].number > rows[index - 1].number + 1 and not sample.recurs(rows[0])
-        if apart or all(len(above.fields) not in (len(rows[index].fields), sample.width) for above in rows[:index]):
+        # Headings over groups of columns leave cells empty.
+        widths = {len(above.fields) for above in rows[:index] if all(above.fields[:2])}
+        if apart or widths.isdisjoint((len(rows[index].fields), sample.width)):
             return index
     return None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from quadspark.input.comments import Comments
 from quadspark.input.declarations import TITLES, Declared
 from quadspark.input.dialect import NO_DELIMITER, Dialect
 from quadspark.input.values import is_number
+from quadspark.progress import log
 
 SAMPLE_ROWS = 300
 
@@ -66,3 +68,18 @@ class Layout:
         how += ["decimal commas"] * (self.decimal == ",") + ["two-mode"] * self.declared.bipartite
         third = [row[2] for row in self.sample if len(row) > 2]
         self.columns.announce(name, ", ".join(how), numbers_third=bool(third) and all(map(is_number, third)))
+        self._warn_of_float_ids(name)
+
+    def _warn_of_float_ids(self, name: str) -> None:
+        """pandas writes 7 as 7.0 in a column that once had a gap."""
+        ends = [index for role, index in self.columns.roles.items() if role in ID_ROLES]
+        ids = [[row[end] for row in self.sample if end < len(row) and row[end]] for end in ends]
+        floats = [column[0] for column in ids if column and all(re.fullmatch(r"[0-9]+\.0", id) for id in column)]
+        if floats and any(column and all(map(str.isdecimal, column)) for column in ids):
+            log.warning(
+                "Only one end in %s has ids such as %s. Ids are text, so that is not the node %s. "
+                "If it should be, save both columns as integers.",
+                name,
+                floats[0],
+                floats[0].removesuffix(".0"),
+            )

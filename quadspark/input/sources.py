@@ -47,7 +47,7 @@ _TEXT_SIGNATURES = {
     "pajek": r"(\s*%[^\n]*\n)*\s*\*(vertices|network)\b",
     "graphml": r"\s*<(\?xml|!--|!doctype graphml|graphml)",
     "gml": r"(\s*(#|creator\b|version\b)[^\n]*\n)*\s*graph\s*\[",
-    "json": r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[])',
+    "json": r'(\s*(#|//)[^\n]*\n)*\s*(\{\s*"[^"\n]*"\s*:|\[\s*[{\[])',
 }
 
 
@@ -219,20 +219,11 @@ def _matches(path: str, files: storage.Files) -> list[storage.Entry]:
         below = files.walk(_before_wildcard(path)) if glob.has_magic(path) else []
         matches = [file for file in below if all(map(re.Pattern.match, pattern, file.path.split("/")))]
     else:
-        names = {name for pattern in _expand_braces(storage.local_path(path)) for name in glob.glob(pattern)}
+        names = {name for pattern in storage.expand_braces(storage.local_path(path)) for name in glob.glob(pattern)}
         matches = [entry for name in sorted(names) if (entry := files.stat(name))]
     if matches := [entry for entry in matches if not _hidden(entry)]:
         return matches
     raise InputError(f"No file {'matches' if glob.has_magic(path) else 'or folder is at'} {redact(path)}.")
-
-
-def _expand_braces(pattern: str) -> list[str]:
-    """Hadoop's {a,b}, which Python's glob lacks."""
-    match = re.search(r"\{([^{}]*)\}", pattern)
-    if not match:
-        return [pattern]
-    choices = (pattern[: match.start()] + choice + pattern[match.end() :] for choice in match[1].split(","))
-    return [expanded for choice in choices for expanded in _expand_braces(choice)]
 
 
 def _hidden(entry: storage.Entry) -> bool:

@@ -31,7 +31,7 @@ _ID_TYPES = ["tinyint", "smallint", "int", "bigint", "string"]
 _DAMAGE = re.compile(
     "EOFException|Unexpected end of|not a Parquet file|Malformed ORC|READ_FILE_FOOTER|Could not read footer"
     "|incorrect header check|not a gzip file|CRC error|crc error|ZipException|Parquet column cannot be converted"
-    "|PARQUET_COLUMN_DATA_TYPE_MISMATCH|CAST_INVALID_INPUT|unexpected end of stream"
+    "|PARQUET_COLUMN_DATA_TYPE_MISMATCH|CAST_INVALID_INPUT|unexpected end of stream|ZstdIOException"
 )
 
 

@@ -13,6 +13,7 @@ from pyspark.sql import types as T
 
 from quadspark.input import streams
 from quadspark.input.columns import numbered
+from quadspark.input.dialect import escaped
 from quadspark.input.layout import Layout
 from quadspark.input.options import ReadOptions
 from quadspark.input.parts import Part
@@ -148,7 +149,8 @@ def _split(lines: DataFrame, layout: Layout) -> tuple[DataFrame, Sequence[Column
         flags.append((has_quote & matches(line, dialect.left_open), _OPEN_QUOTE))
     if layout.most_fields:
         surplus = F.array_join(F.slice(fields, layout.most_fields + 1, F.size(fields)), dialect.delimiter)
-        flags.append(((F.size(fields) > layout.most_fields) & ~matches(surplus, dialect.blank), Problem.MANY_FIELDS))
+        empty = matches(surplus, rf'^(?:[{escaped(dialect.padding + dialect.delimiter)}]|""(?!"))*$')
+        flags.append(((F.size(fields) > layout.most_fields) & ~empty, Problem.MANY_FIELDS))
     return lines, [unquoted(F.get(fields, index)) for index in range(len(layout.columns.names))], flags
 
 

@@ -33,6 +33,8 @@ _BYTE_ORDER_MARKS = [
 ]
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
 LEGACY_ENCODING = "cp1252"
+# Western words have an accent here and there. Those of other scripts are all high bytes.
+_FOREIGN_WORD = re.compile(rb"[\x80-\x9f\xa1-\xff]{4,}")
 
 
 class Head(NamedTuple):
@@ -116,7 +118,17 @@ def choose_encoding(name: str, head: Head, given: str | None) -> str:
     text = head.data.decode("utf-8", "replace")
     if len(re.findall("[^\x00-\x7f]", text)) >= 2 * text.count("\ufffd"):
         raise undecodable(name, "utf-8")  # mostly UTF-8: read as anything else, one name could become two
+    foreign = sum(map(len, _FOREIGN_WORD.findall(head.data)))
+    if 2 * foreign > len(re.findall(rb"[\x80-\xff]", head.data)) and not _is_binary(text):
+        raise InputError(
+            f"{name} is not UTF-8, and does not look like Windows-1252. Pass the encoding that it was saved in, "
+            "such as --encoding windows-1251, gbk or shift_jis."
+        )
     return LEGACY_ENCODING
+
+
+def _is_binary(text: str) -> bool:
+    return "\0" in text or len(re.findall("[\x02-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 50
 
 
 def undecodable(name: str, encoding: str) -> InputError:
@@ -128,7 +140,7 @@ def undecodable(name: str, encoding: str) -> InputError:
 def decode_head(name: str, head: Head, encoding: str) -> str:
     """The head's whole lines, with LF line ends."""
     text = codecs.getincrementaldecoder(encoding)("replace").decode(head.data)
-    if "\0" in text or len(re.findall("[\x02-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 50:
+    if _is_binary(text):
         raise binary(name)
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return text if head.whole else text[: text.rfind("\n") + 1]

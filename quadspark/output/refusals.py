@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from quadspark.errors import InputError
 from quadspark.output.layout import foreign_entries, is_litter
-from quadspark.storage import Files, filesystem, is_remote, join, local_path, scheme
+from quadspark.storage import Files, expand_braces, filesystem, is_remote, join, local_path, scheme
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -65,28 +65,19 @@ def refuse_existing(files: Files, output: str, shown: str, overwrite: bool) -> N
 def _spellings(source: str, output: str, spark: SparkSession | None) -> list[str]:
     """Canonical patterns for everything that an input names, links followed."""
     if not is_remote(source):
-        patterns = _without_braces(local_path(source))
+        patterns = expand_braces(local_path(source))
         matches = [match for pattern in patterns for match in glob.glob(pattern)]
         literals = [glob.escape(os.path.realpath(path)) for path in [local_path(source), *matches]]
         return literals + [os.path.realpath(pattern) for pattern in patterns]
     if scheme(source) != scheme(output):
         return []
-    return _without_braces(filesystem(output, spark).canonical(source)) if _host(source) in ("", _host(output)) else []
+    return expand_braces(filesystem(output, spark).canonical(source)) if _host(source) in ("", _host(output)) else []
 
 
 def _host(uri: str) -> str:
     """The bucket or name node, without the port, which one spelling may leave out."""
     match = re.match(r"[^:]+://([^/]*?)(:\d+)?(/|$)", uri)
     return match[1].lower() if match else ""
-
-
-def _without_braces(pattern: str) -> list[str]:
-    """Expand Hadoop's {a,b}."""
-    match = re.search(r"\{([^{}]*)\}", pattern)
-    if not match:
-        return [pattern]
-    choices = (pattern[: match.start()] + choice + pattern[match.end() :] for choice in match[1].split(","))
-    return [expanded for choice in choices for expanded in _without_braces(choice)]
 
 
 def _on_one_branch(output: str, pattern: str) -> bool:

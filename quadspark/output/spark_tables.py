@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from itertools import islice
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StringType
 
 from quadspark.errors import InputError
+from quadspark.input.spark_checks import quoted
 from quadspark.output import arrow_tables
 from quadspark.output.formula_guard import guard_on_spark, is_risky_on_spark
 from quadspark.output.layout import is_litter, is_part
@@ -50,21 +51,17 @@ def arrow_schema(table: DataFrame) -> pa.Schema:
     return pa.schema(field.with_nullable(True) for field in to_arrow_schema(table.schema))
 
 
-def _column(name: str) -> Column:
-    return F.col("`" + name.replace("`", "``") + "`")
-
-
 def _nullable(table: DataFrame) -> DataFrame:
     """Otherwise a column is `required` or `optional` in Parquet depending on the plan that computed it."""
     always = F.spark_partition_id() >= 0  # true, but not so that the optimiser can tell
-    return table.select(*(F.when(always, _column(name)).alias(name) for name in table.columns))
+    return table.select(*(F.when(always, quoted(name)).alias(name) for name in table.columns))
 
 
 def _write_csv(table: DataFrame, folder: str, formula_guard: bool) -> int:
     text = [field.name for field in table.schema if formula_guard and isinstance(field.dataType, StringType)]
-    risky_counts = (F.count_if(is_risky_on_spark(_column(name))) for name in text)
+    risky_counts = (F.count_if(is_risky_on_spark(quoted(name))) for name in text)
     rows, *guarded = table.agg(F.count(F.lit(1)), *risky_counts).collect()[0]
-    safe = table.withColumns({name: guard_on_spark(_column(name)) for name in text}) if any(guarded) else table
+    safe = table.withColumns({name: guard_on_spark(quoted(name)) for name in text}) if any(guarded) else table
     file_count = max(1, -(-rows // arrow_tables.ROWS_PER_FILE))
     safe.coalesce(file_count).write.options(**_CSV_OPTIONS).csv(spark_path(folder))
     return sum(guarded)

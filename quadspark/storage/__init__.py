@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from quadspark.storage.arrow import ArrowFiles
 from quadspark.storage.files import Entry, Files, LocalFiles
 from quadspark.storage.hadoop import HadoopFiles
-from quadspark.storage.paths import is_remote, join, local_path, scheme, spark_path
+from quadspark.storage.paths import expand_braces, is_remote, join, local_path, scheme, spark_path
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -22,6 +22,7 @@ __all__ = [
     "Files",
     "HadoopFiles",
     "LocalFiles",
+    "expand_braces",
     "filesystem",
     "has_jvm",
     "is_local_master",

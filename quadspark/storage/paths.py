@@ -32,3 +32,12 @@ def spark_path(path: str) -> str:
 
 def join(folder: str, *names: str) -> str:
     return "/".join([folder.removesuffix("/"), *names])
+
+
+def expand_braces(pattern: str) -> list[str]:
+    """Hadoop's {a,b}, which Python's glob lacks."""
+    match = re.search(r"\{([^{}]*)\}", pattern)
+    if not match:
+        return [pattern]
+    choices = (pattern[: match.start()] + choice + pattern[match.end() :] for choice in match[1].split(","))
+    return [expanded for choice in choices for expanded in expand_braces(choice)]

@@ -160,7 +160,7 @@ def test_xlsx_sheets_and_faults(read_here, tmp_path):
     with pytest.raises(InputError, match="line 2, has a null or empty id"):
         read_here(path, reader_options={"sheet": "new"})
     path.write_bytes(path.read_bytes()[:-100])
-    with pytest.raises(InputError, match="truncated|archive"):
+    with pytest.raises(InputError, match=r"truncated|archive"):
         read_here(path)
 
 

@@ -102,7 +102,7 @@ def test_a_spark_frame(spark):
     assert (result.rows, result.nodes, result.id_type) == ([(1, 2, 0.5)], [(9,)], "int32")
     assert plain(from_object(frame, nodes=spark.range(1))).nodes == [(0,)]
     with pytest.raises(InputError, match=r"(?s)null or empty id.*drop those rows"):
-        from_object(spark.sql("SELECT 1 AS src, int(NULL) AS dst"))
+        from_object(spark.sql("SELECT * FROM VALUES (1, 2), (1, NULL) AS edges(src, dst)"))
 
 
 def test_a_graphframe_brings_its_isolated_vertices(spark, jars):

@@ -100,6 +100,11 @@ def test_json_ids_that_are_not_all_int64_stay_text(read, save):
     assert (result.rows, result.skipped) == ([("1", "2"), (str(10**20), "1")], 2)
 
 
+def test_a_comment_does_not_turn_json_lines_into_text(read_here, save):
+    with pytest.raises(InputError, match="line 1, has text that is not one JSON object"):
+        read_here(save("// exported\n" + json_lines({"src": 1, "dst": 2})))
+
+
 @pytest.mark.parametrize("text", ['[{"src": 1, "dst": 2}]', '{"links": [{"source": 1}]}', '[\n{"src": 1, "dst": 2}\n]'])
 def test_a_json_document_is_refused(read_here, save, text):
     with pytest.raises(InputError, match="not JSON Lines"):

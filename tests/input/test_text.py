@@ -8,7 +8,7 @@ import lzma
 
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from quadspark.errors import InputError
@@ -71,6 +71,7 @@ SNIFFED = {
     "a title and no header": ("My little network\n1 2\n2 3\n", NUMBERS),
     "a title that has the usual names": ("Flights from Oslo to Rome\nfrom to\na b\nb c\n", PATH),
     "a title as wide as the rows": ("Exported,today\n\nsrc,dst\na,b\nb,c\n", PATH),
+    "headings above the header": ("People,,Values\nsource,target,weight\na,b,1\nb,c,2\n", PATH),
     "tabs and spaces": ("1\t2\t1 820\n2\t3\t1 821\n", NUMBERS),
     "tabs that align": ("a\t\tb\nb\t\tc\n", PATH),
     "phone numbers": ("555 01\t555 02\n555 02\t555 03\n", [("555 01", "555 02"), ("555 02", "555 03")]),
@@ -106,6 +107,9 @@ def test_layouts(read_here, save, case):
         ("user,item,from,to\n1,2,7,8\n2,3,7,8\n", "--src and --dst", {"src": "user", "dst": "item"}, NUMBERS),
         ("src,src,dst\n9,1,2\n9,2,3\n", "--src and --dst", {"src": "2"}, NUMBERS),
         ("2024-01-01,a,b\n2024-01-02,b,c\n", "--src and --dst", {"src": 2, "dst": 3}, PATH),
+        ("p,q,from,to\n1,2,2024-01-01,2024-02-01\n", "--src and --dst", {"src": 1, "dst": 2}, [("1", "2")]),
+        ("src,dst\n北京,上海\n".encode("gbk"), "--encoding", {"encoding": "gbk"}, [("北京", "上海")]),
+        ("src,dst\n Юлия,Лидия\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, [("Юлия", "Лидия")]),
         ("a pp b\nb pp c\n", "--src 1 --dst 3", {"src": 1, "dst": 3}, PATH),
         ("src,dst\na,b\n#x,y\nb,c\n", "--comment", {"comment": "#"}, PATH),
         ("src,dst\n#x,y\na,b\n", "--comment", {"comment": "none"}, [("#x", "y"), ("a", "b")]),
@@ -220,7 +224,8 @@ def test_what_the_head_did_not_show(read, save, small_blocks, tail, row):
     ],
     ids=["two encodings", "NUL", "open quote", "long line"],
 )
-def test_faults_beyond_the_head(read, save, small_blocks, content, message):
+def test_faults_beyond_the_head(read, save, small_blocks, monkeypatch, content, message):
+    monkeypatch.setattr(streams, "BLOCK_BYTES", len(content) // 30)
     with pytest.raises(InputError, match=message):
         read(save(content))
 
@@ -280,6 +285,12 @@ def test_an_unused_weight_gets_a_hint(read_here, save, said, content, hint):
     assert hint in said.text
 
 
+@pytest.mark.parametrize(("content", "warns"), [("1,2.0\n2,3.0\n", True), ("1.0,2.0\n2.0,3.0\n", False)])
+def test_whole_numbers_spelled_in_two_ways_get_a_warning(read_here, save, said, content, warns):
+    assert read_here(save(content)).rows[0][1] == "2.0"
+    assert ("not the node 2." in said.text) == warns
+
+
 def test_estimate_rows(save):
     text = chain(400_000, "{:07},{:07}\n").encode()
     assert estimate_rows([str(save(text))], ReadOptions()) == pytest.approx(400_000, rel=0.01)
@@ -301,7 +312,7 @@ def test_whatever_a_csv_writer_writes_comes_back(tmp_path_factory, rows, delimit
 NOISE = st.text('a1. ,"#%\t\u00a0-{é\u2028', max_size=9)
 
 
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])  # shrinking 300 lines through Spark would take minutes
 @given(lines=st.lists(NOISE, min_size=300, max_size=300, unique=True))
 @pytest.mark.parametrize("delimiter", [",", " "])
 def test_both_readers_make_the_same_of_noise(spark, tmp_path_factory, delimiter, lines):
@@ -309,6 +320,9 @@ def test_both_readers_make_the_same_of_noise(spark, tmp_path_factory, delimiter,
     head = ["src,dst,w", *["a,b,1"] * 300]
     path = tmp_path_factory.mktemp("noise") / "edges.txt"
     rows = [*head, *lines, *(f"{line},x,1" for line in lines), *(f"x,y,{line}" for line in lines)]
+    rows += ["x,y,1,\u00a0", 'x,y,2,""""', 'x,y,3,"",']
     path.write_bytes("\n".join(rows).replace(",", delimiter).encode())
     options = {"weight": "w", "bad_rows": "skip"}
-    assert read_with(spark, path, **options) == read_with(None, path, **options)
+    there, here = read_with(spark, path, **options), read_with(None, path, **options)
+    assert set(there.rows) == set(here.rows)  # first, because this failure is the readable one
+    assert there == here
