@@ -171,9 +171,11 @@ class Job:
             raise InputError(
                 f"--engine memory reads only local files, and this input needs Spark ({needed}). Leave out --engine."
             )
+        if engine == "memory":
+            log.info("Engine: memory.")
+            return False
         if engine != "auto":
-            log.info("Engine: %s.", engine)
-            return engine in ("tiles", "sql")
+            return True  # it is announced once the executors have been checked
 
         from quadspark.plan import fits_in_memory
 
