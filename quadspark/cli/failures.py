@@ -24,6 +24,8 @@ def explain(error: BaseException) -> str:
         text = ""
     if type(error).__name__ in ("Py4JNetworkError", "Py4JError") or (not text and "Py4J" in type(error).__name__):
         return "Lost Spark's JVM, which was killed or ran out of memory."
+    # Spark Connect opens the server's trace with the bare class of the error that it has just described.
+    text = re.sub(r"JVM stacktrace:\n.*", "", text)
     lines = [line.strip() for line in text.splitlines()] or [""]
     # Java and Python both print the root cause last.
     causes = [match[1] for line in lines[1:] if (match := _EXCEPTION_LINE.search(line))]

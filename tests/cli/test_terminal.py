@@ -69,3 +69,9 @@ def test_a_failed_spark_task_is_explained_by_its_root_cause(spark):
     line = explain(failure.value)
     assert line.startswith("ModuleNotFoundError: No module named 'numba'. Install")
     assert "\n" not in line
+
+
+def test_a_connect_error_keeps_its_message():
+    text = "[NO_TABLE] Not found.\n\nJVM stacktrace:\norg.apache.spark.sql.AnalysisException\n\tat org.apache.spark.X"
+    assert explain(RuntimeError(text)) == "RuntimeError: [NO_TABLE] Not found."
+    assert explain(RuntimeError(f"{text}\nCaused by: java.io.IOException: gone")) == "java.io.IOException: gone."

@@ -3,6 +3,7 @@ import shutil
 import stat
 import threading
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 
@@ -161,7 +162,9 @@ def test_a_second_remote_run_at_any_step_of_the_first_never_mixes_files(store, m
     monkeypatch.setattr("quadspark.output.staging.PATIENCE_SECONDS", 60.0)
     go_on = threading.Event()
     first_ended = threading.Event()
-    monkeypatch.setattr("quadspark.output.staging.time.sleep", lambda seconds: (go_on.set(), first_ended.wait()))
+    # Not time.sleep itself, which the threads of a Spark session call too.
+    clock = SimpleNamespace(monotonic=lambda: 0.0, sleep=lambda seconds: (go_on.set(), first_ended.wait()))
+    monkeypatch.setattr("quadspark.output.staging.time", clock)
 
     def second_run():
         with suppress(InputError, OSError):
