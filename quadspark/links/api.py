@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from quadspark.links.options import EvaluationOptions, PredictionOptions
@@ -23,7 +24,7 @@ def features(
     nodes: Any = None,
     bipartite: bool = False,
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
-    scratch: str | None = None,
+    scratch: str | Path | None = None,
 ) -> Any:
     """A row of features for each of `pairs`: a DataFrame, or a collection of (src, dst).
 
@@ -38,7 +39,7 @@ def features(
     from quadspark.links.objects import pairs_for, under_labels
     from quadspark.links.prediction import pair_features
 
-    settings = Settings(tile_memory=parse_size(tile_memory), scratch=scratch)
+    settings = _settings(scratch, tile_memory)
     graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
     table, _ = pair_features(graph, pairs_for(graph, pairs, src, dst), settings)
     return under_labels(graph, table)
@@ -53,7 +54,7 @@ def evaluate(
     bipartite: bool = False,
     repeats: int | None = None,
     seed: int = 0,
-    scratch: str | None = None,
+    scratch: str | Path | None = None,
 ) -> Evaluation:
     """Score five sets of features on the last 30% of the edges, by `time` or in a seeded shuffle.
 
@@ -64,7 +65,7 @@ def evaluate(
 
     options = EvaluationOptions(repeats, seed)
     graph = from_object(edges, src=src, dst=dst, time=time, bipartite=bipartite)
-    result = evaluate_edges(graph, options, Settings(scratch=scratch))
+    result = evaluate_edges(graph, options, _settings(scratch))
     return replace(result, scores=result.scores.to_pandas(), importance=result.importance.to_pandas())
 
 
@@ -79,7 +80,7 @@ def predict(
     bipartite: bool = False,
     seed: int = 0,
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
-    scratch: str | None = None,
+    scratch: str | Path | None = None,
 ) -> Prediction:
     """The `top` most likely new links of every node, or of `for_nodes`: ids, or a DataFrame with `id` (and `side`).
 
@@ -91,7 +92,11 @@ def predict(
     from quadspark.links.prediction import predict_links
 
     options = PredictionOptions(top, seed)
-    settings = Settings(tile_memory=parse_size(tile_memory), scratch=scratch)
+    settings = _settings(scratch, tile_memory)
     graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
     result = predict_links(graph, None if for_nodes is None else chosen_for(graph, for_nodes), options, settings)
     return replace(result, links=under_labels(graph, result.links))
+
+
+def _settings(scratch: str | Path | None, tile_memory: str | int = DEFAULT_TILE_MEMORY) -> Settings:
+    return Settings(tile_memory=parse_size(tile_memory), scratch=None if scratch is None else str(scratch))

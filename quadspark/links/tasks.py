@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from quadspark.engines.cluster import cores
 from quadspark.engines.tiles import post
 from quadspark.links.columns import PATH_SUMS
 from quadspark.links.model import Model
@@ -37,8 +38,12 @@ class Part(NamedTuple):
 
 def run_tasks(work: Work, parts: Sequence[Part], tasks: int, schema: str) -> DataFrame:
     """Call `work` once for each task that gets any entry."""
+    # A Python task is dear even when it is empty, and a kept table may have all of Spark's shuffle partitions.
+    senders = max(tasks, cores(parts[0].entries.sparkSession))
     letters = [
-        post.send(entries.select("block", *_ENTRIES.names), partial(_mail, kind, tasks_of), CELL_BYTES)
+        post.send(
+            entries.select("block", *_ENTRIES.names).coalesce(senders), partial(_mail, kind, tasks_of), CELL_BYTES
+        )
         for kind, (entries, tasks_of) in enumerate(parts)
     ]
     cells = reduce(lambda some, more: some.unionByName(more), letters)

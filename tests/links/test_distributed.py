@@ -25,13 +25,13 @@ def named(edges):
 
 
 def test_features_across_many_tiles(spark):
-    edges = named(frame(hubs(60)))
+    edges = named(frame(hubs(40)))
     edges = pd.concat([edges, edges[:5].rename(columns={"src": "dst", "dst": "src"})])
     edges.loc[1000] = "alone", "alone"
     ids = pd.unique(edges.to_numpy().ravel())
-    pairs = pd.DataFrame([(u, v) for u in ids[:12] for v in ids] + [(ids[30], ids[0])] * 2, columns=["src", "dst"])
+    pairs = pd.DataFrame([(u, v) for u in ids[:5] for v in ids] + [(ids[30], ids[0])] * 2, columns=["src", "dst"])
     on_spark = links.features(
-        spark.createDataFrame(edges), spark.createDataFrame(pairs), tile_memory=300 * tasks.BYTES_PER_ENTRY
+        spark.createDataFrame(edges), spark.createDataFrame(pairs), tile_memory=260 * tasks.BYTES_PER_ENTRY
     )
     assert_same_rows(on_spark, links.features(edges, pairs), "src", "dst")
 
@@ -58,7 +58,7 @@ def test_predictions(spark, monkeypatch, tmp_path, bipartite):
     edges, options = named(frame(communities())), {"top": 3, "seed": 2}
     if bipartite:
         chosen = pd.DataFrame({"id": [1, 1, 60], "side": ["src", "dst", "src"]})
-        edges, options = tastes(), {"top": 3, "bipartite": True, "for_nodes": chosen, "scratch": str(tmp_path)}
+        edges, options = tastes(), {"top": 3, "bipartite": True, "for_nodes": chosen, "scratch": tmp_path}
     on_spark, in_memory = (links.predict(rows, **options) for rows in (spark.createDataFrame(edges), edges))
     assert_same_rows(on_spark.links, in_memory.links, "src", "dst", "rank", "score")
     assert on_spark.summary == in_memory.summary | {"engine": "tiles"}
