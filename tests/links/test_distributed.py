@@ -8,7 +8,7 @@ from quadspark import links
 from quadspark.engines.keep import release
 from quadspark.errors import InputError
 from quadspark.input import from_object
-from quadspark.links import evaluation, tasks, training
+from quadspark.links import evaluation, spark_pairs, training
 from quadspark.links.network import open_network
 from quadspark.settings import Settings
 from tests.links.graphs import communities, frame, hubs, numbered, tastes
@@ -24,15 +24,18 @@ def named(edges):
     return edges.map(lambda number: f"nœud {number}")
 
 
-def test_features_across_many_tiles(spark):
+def limit_tasks(monkeypatch, entries):
+    monkeypatch.setattr(spark_pairs, "BYTES_PER_ENTRY", Settings().tile_memory // entries)
+
+
+def test_features_across_many_tiles(spark, monkeypatch):
+    limit_tasks(monkeypatch, 260)
     edges = named(frame(hubs(40)))
     edges = pd.concat([edges, edges[:5].rename(columns={"src": "dst", "dst": "src"})])
     edges.loc[1000] = "alone", "alone"
     ids = pd.unique(edges.to_numpy().ravel())
     pairs = pd.DataFrame([(u, v) for u in ids[:5] for v in ids] + [(ids[30], ids[0])] * 2, columns=["src", "dst"])
-    on_spark = links.features(
-        spark.createDataFrame(edges), spark.createDataFrame(pairs), tile_memory=260 * tasks.BYTES_PER_ENTRY
-    )
+    on_spark = links.features(spark.createDataFrame(edges), spark.createDataFrame(pairs))
     assert_same_rows(on_spark, links.features(edges, pairs), "src", "dst")
 
 
@@ -42,11 +45,11 @@ def test_unknown_nodes_on_two_mode_data(spark):
         links.features(edges, [(70, 1), (1, 70), (1, 71)], bipartite=True)
 
 
-def test_candidates_of_a_walk_that_must_choose(spark):
+def test_candidates_of_a_walk_that_must_choose(spark, monkeypatch):
     edges, width = frame(hubs(80)), 4
     expected = numbered(edges).candidate_sample(np.arange(80), width)
-    settings = Settings(tile_memory=600 * tasks.BYTES_PER_ENTRY)
-    with open_network(from_object(spark.createDataFrame(edges)), settings) as network:
+    limit_tasks(monkeypatch, 600)
+    with open_network(from_object(spark.createDataFrame(edges)), Settings()) as network:
         found = network.graph.candidate_sample(np.arange(80), width)
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-12, atol=0)
 
