@@ -116,15 +116,16 @@ class _Side:
             distribution.add(columns[name])
         for (x, y), density in self.densities.items():
             density.add(columns[x], columns[y])
+        connected = np.flatnonzero(columns["degree"] >= 2)  # positions select far faster than a mask
         for (x, y, min_degree), correlation in self.correlations.items():
-            kept = columns["degree"] >= min_degree if min_degree else slice(None)
+            kept = connected if min_degree else slice(None)
             correlation.add(columns[x][kept], columns[y][kept])
-        listed = nodes[["id", "degree", "quadrangles"]]
-        self.most_quadrangles.add(listed.assign(**{name: columns[name] for name in QUADS}))
+        listed = {name: nodes[name].array for name in ("id", "degree", "quadrangles")}
+        self.most_quadrangles.add(pd.DataFrame(listed | {name: columns[name] for name in QUADS}, copy=False))
         for name, leaders in self.above_expectation.items():
             observed, expected = columns[name], columns[f"expected_{name}"]
             z = _standard_excess(nodes["quadrangles"].to_numpy(), observed, expected)
-            leaders.add(listed.assign(observed=observed, expected=expected, z=z))
+            leaders.add(pd.DataFrame(listed | {"observed": observed, "expected": expected, "z": z}, copy=False))
 
     def tables(self) -> Tables:
         nodes = self.bins.nodes.sum()

@@ -133,8 +133,9 @@ def _null_model_notes(network: dict, bipartite: bool) -> Iterator[Markup]:
     if hubs := network["hubs"]:
         yield note(
             f"The null model assumes that no degree is above √(2 \N{MULTIPLICATION SIGN} edges) = "
-            f"{number((2 * network['edges']) ** 0.5)}. Here {hubs:,} {'node is' if hubs == 1 else 'nodes are'}, up to "
-            f"degree {network['max_degree']:,}, so it can overstate what chance gives. Read it as a rough guide."
+            f"{number((2 * network['edges']) ** 0.5)}. Here {hubs:,} {'hub breaks' if hubs == 1 else 'hubs break'} "
+            f"that limit, with degree up to {network['max_degree']:,}, so the model can overstate what chance gives. "
+            "Read it as a rough guide."
         )
     if bipartite:
         yield note(

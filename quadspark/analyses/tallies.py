@@ -20,11 +20,12 @@ class Distribution:
         self.counts = np.zeros(len(THRESHOLDS), np.int64)
 
     def add(self, values: np.ndarray) -> None:
-        # The last threshold takes everything above the one before it, so a rounding error past 1 still counts.
-        self.counts += np.bincount(np.searchsorted(THRESHOLDS[:-1], values), minlength=len(THRESHOLDS))
+        # Sorting is vectorised, and several times faster than a search for each value.
+        self.counts[:-1] += np.searchsorted(np.sort(values), THRESHOLDS[:-1], side="right")
+        self.counts[-1] += len(values)  # so that a rounding error past 1 still counts
 
     def shares(self) -> np.ndarray:
-        return self.counts.cumsum() / max(self.counts.sum(), 1)
+        return self.counts / max(self.counts[-1], 1)
 
 
 class DegreeBins:

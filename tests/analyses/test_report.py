@@ -33,7 +33,7 @@ def test_the_page_holds_every_part(page, miserables):
     assert "nodes 77 edges 254 average degree 6.60 triangles 467 quadrangles 2,672" in text
     assert f"o-quad / closure {summary['average_o_quad'] / summary['average_closure']:.3f}" in text
     assert "Valjean 36" in text
-    assert "Here 1 node is, up to degree 36" in text
+    assert "Here 1 hub breaks that limit, with degree up to 36" in text
     assert "rows read 254" in text
     for heading in ("Distributions", "Against degree", "Weighted against unweighted", "Furthest above expectation"):
         assert f"<h2>{heading}</h2>" in page
