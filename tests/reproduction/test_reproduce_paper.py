@@ -76,6 +76,7 @@ def test_table_1_and_the_classification_from_the_raw_edge_files(data, tmp_path, 
     assert "All 19 networks match" in capsys.readouterr().out
     scores = json.loads((tmp_path / "out" / "summary.json").read_text())["classification"]
     assert [round(score["v_measure"], 3) for score in scores["best_v_measure_using_labels"].values()] == [0.816, 0.707]
+    assert [round(score["v_measure"], 3) for score in scores["notebook_columns"]] == [0.685, 0.465, 0.826, 0.745]
 
 
 @pytest.mark.slow
