@@ -41,14 +41,14 @@ class Size:
 
 
 def graph_size(graph: Graph) -> Size:
-    from quadspark.engines.memory import later_neighbours
+    from quadspark.engines.memory import earlier_neighbours
 
     degrees = graph.degrees.astype(np.float64)
     return Size(
         nodes=len(degrees),
         edges=len(graph.neighbours) // 2,
         max_degree=int(degrees.max(initial=0)),
-        ordered_paths=int(formulas.ordered_paths(degrees, later_neighbours(graph) - graph.offsets[:-1]).sum()),
+        ordered_paths=int(formulas.ordered_paths(degrees, earlier_neighbours(graph)).sum()),
         all_paths=int(formulas.ordered_paths(degrees, degrees).sum()),
     )
 

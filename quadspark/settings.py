@@ -11,6 +11,7 @@ ENGINES = ("auto", "memory", "tiles", "sql")
 MERGES = ("max", "min", "sum", "mean", "count")
 EXTRAS = ("fronczak", "zhang", "lind", "expected")
 DEFAULT_TILE_MEMORY = "512m"
+LEAST_TILE_MEMORY = 4097  # below this, the unit was surely forgotten
 
 
 def parse_size(size: str | int) -> int:
@@ -34,3 +35,5 @@ class Settings:
         for option, value, known in choices + [("extra", name, EXTRAS) for name in self.extra]:
             if value not in known:
                 raise InputError(f"Unknown {option} '{value}'. Choose from: {', '.join(known)}.")
+        if self.tile_memory < LEAST_TILE_MEMORY:
+            raise InputError(f"A tile memory of {self.tile_memory:,} bytes is too small. Add a unit: 512m, 2g.")

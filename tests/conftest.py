@@ -47,6 +47,7 @@ def spark(tmp_path_factory, jars):
         "spark.ui.showConsoleProgress": "false",
         "spark.driver.memory": "3g",
         "spark.driver.extraJavaOptions": f"-Dderby.system.home={home} -XX:+UseParallelGC -XX:TieredStopAtLevel=1",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.warehouse.dir": str(home / "warehouse"),
     }

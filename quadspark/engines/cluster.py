@@ -22,7 +22,7 @@ def cores(spark: SparkSession) -> int:
 
     if type(spark).__module__ == "pyspark.sql.session":
         return spark.sparkContext.defaultParallelism
-    return spark.range(1 << 16).agg(F.max(F.spark_partition_id())).collect()[0][0] + 1
+    return spark.range(1 << 16).select(F.spark_partition_id().alias("part")).agg(F.max("part")).collect()[0][0] + 1
 
 
 def choose_engine(spark: SparkSession, wanted: str) -> str:

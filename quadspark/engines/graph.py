@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.edges import SIDES, LocalEdges
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
+from quadspark.edges import SIDES, LocalEdges
 from quadspark.engines.kernels import edges as passes
 from quadspark.engines.numbering import encode, merge_repeats, sort_keys, unpack
 
@@ -47,7 +47,9 @@ def simple_graph(edges: LocalEdges, merge: str = "max") -> Graph:
     by_rank = np.argsort(-degrees, kind="stable")
     ranks = np.empty(len(ids), np.uint32)
     ranks[by_rank] = np.arange(len(ids), dtype=np.uint32)
-    passes.relabel(*unpack(keys), ranks)
+    # With the later node in the high half, sorted edges scatter to the rows of hubs, which are in the cache.
+    later, earlier = unpack(keys)
+    passes.relabel(earlier, later, ranks)
     offsets = offsets_of(degrees[by_rank])
     largest_weight = 1.0 if weights is None else float(weights.max(initial=0.0)) or 1.0
     if weights is None:
@@ -56,8 +58,7 @@ def simple_graph(edges: LocalEdges, merge: str = "max") -> Graph:
         (weights,) = sort_keys(keys, weights)
         with np.errstate(invalid="ignore"):  # `measure` refuses weights that overflowed
             weights /= largest_weight
-        weights = passes.both_ways(*unpack(keys), offsets, weights, weights)
-    earlier, later = unpack(keys)
+        weights = passes.both_ways(earlier, later, offsets, weights, weights)
     return Graph(
         ids=ids.take(to_arrow(by_rank)),
         sides=None if sides is None else sides[by_rank],

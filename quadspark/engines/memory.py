@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numba
 import numpy as np
@@ -12,10 +13,11 @@ from quadspark import formulas
 from quadspark.engines.graph import Graph
 from quadspark.engines.kernels import rows, strengths
 from quadspark.engines.kernels.quadrangles import Block, Fans
-from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile, halve_triangles
+from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile, earlier_ends, halve_triangles
 
-# Threads look up from the kernel after this many arcs, so that Ctrl-C works.
-ARCS_BETWEEN_BREAKS = 1 << 18
+# Short turns even out the threads' loads, and let Ctrl-C through.
+MOST_ARCS_PER_TURN = 1 << 16
+FEWEST_TURNS = 8
 
 
 def count(graph: Graph, lind: bool = False) -> Sums:
@@ -29,32 +31,35 @@ def count(graph: Graph, lind: bool = False) -> Sums:
     return sums
 
 
-def later_neighbours(graph: Graph) -> np.ndarray:
-    """Where each row passes its own node."""
-    return rows.first_later_entries(graph.offsets, graph.neighbours, np.arange(len(graph.ids), dtype=np.uint32))
+def earlier_neighbours(graph: Graph) -> np.ndarray:
+    return rows.count_below(graph.offsets, graph.neighbours, np.arange(len(graph.ids)))
 
 
 def _cycles(graph: Graph, lind: bool) -> Sums:
-    node_count, offsets, neighbours = len(graph.ids), graph.offsets, graph.neighbours
+    offsets, neighbours, degrees = graph.offsets, graph.neighbours, graph.degrees
     weights = NO_WEIGHTS if graph.weights is None else graph.weights
-    later, degrees = later_neighbours(graph), graph.degrees
-    breaks = np.searchsorted(offsets, np.arange(0, offsets[-1], ARCS_BETWEEN_BREAKS))
+    ranks = np.arange(len(degrees), dtype=np.uint32)
+    whole_block = Block(offsets, neighbours, weights, 0, 1)
+    block = earlier_ends(whole_block, ranks)
     # A thread needs arrays as long as the node list, so it must have more paths than that to count.
-    paths = float(formulas.ordered_paths(degrees.astype(np.float64), later - offsets[:-1]).sum())
-    threads = int(min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (1 + node_count)))
+    paths = formulas.ordered_paths(degrees.astype(np.float64), degrees if lind else np.diff(block.offsets)).sum()
+    threads = int(min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (1 + len(ranks))))
+    arcs_per_turn = min(MOST_ARCS_PER_TURN, 1 + len(neighbours) // (threads * FEWEST_TURNS))
+    bounds = np.unique([*np.searchsorted(offsets, np.arange(0, len(neighbours), arcs_per_turn)), len(ranks)])
+    turns = list(pairwise(bounds))
     stop = threading.Event()
 
+    # The turns are fixed, not taken as threads come free, so that weighted sums round the same way in every run.
     def take_turns(thread: int) -> Sums:
-        tile = Tile(Block(offsets, neighbours, weights, 0, 1), node_count, graph.weights is not None)
-        for ranks in np.split(np.arange(thread, node_count, threads, dtype=np.uint32), breaks // threads):
+        tile = Tile(block, len(ranks), graph.weights is not None)
+        for first, last in turns[thread::threads]:
             if stop.is_set():
                 break
-            fans = Fans(ranks, later[ranks], offsets[1:][ranks], neighbours, neighbours, weights)
+            fans = Fans(ranks[first:last], offsets[first : last + 1], neighbours, neighbours, weights)
             for name, gained in tile.count(fans).items():
-                tile.ends[name][ranks] += gained
-        if lind and not stop.is_set():
-            ranks = np.arange(thread, node_count, threads, dtype=np.uint32)
-            tile.count_lind(Fans(ranks, offsets[ranks], offsets[1:][ranks], neighbours, neighbours, weights), degrees)
+                tile.ends[name][first:last] += gained
+            if lind:
+                tile.count_lind(whole_block, fans, degrees)
         return _add(tile.ends, tile.centres)
 
     with ThreadPoolExecutor(threads) as pool:
@@ -62,6 +67,8 @@ def _cycles(graph: Graph, lind: bool) -> Sums:
             total, *others = pool.map(take_turns, range(threads))
         finally:
             stop.set()
+    if lind:
+        total.setdefault("lind_squares", np.zeros(len(ranks)))
     for sums in others:
         _add(total, sums)
     halve_triangles(total)
@@ -83,7 +90,7 @@ def _weighted_sums(graph: Graph, weights: np.ndarray, counts: Sums) -> Sums:
     beyond = strengths.other_strengths(parts, neighbours, weights)
     two_steps, inner, returning = strengths.walks(offsets, weights, beyond, parts)
     outer = np.zeros(len(graph.ids))
-    rows.spread_over_rows(offsets, neighbours, weights, two_steps, outer)
+    rows.spread_over_rows(offsets, neighbours, weights, two_steps, outer, 0, 1)
     walks = {"inner_walks": inner, "outer_walks": outer, "returning_walks": returning}
 
     sums = formulas.weighted_open_counts(counts | walks, formulas.NUMPY)

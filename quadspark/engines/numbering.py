@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.arrays import to_numpy
+from quadspark.arrays import to_arrow, to_numpy
+from quadspark.engines.kernels import edges, small_ids
 
 _REDUCERS = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
 _OFFSET_LIMIT = 2**31 - 1
@@ -17,13 +18,39 @@ def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
     together = pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
     if len(together) == 0:
         return together.combine_chunks(), [np.empty(0, np.uint32) for _ in columns]
-    if together.type == pa.string() and together.nbytes > _OFFSET_LIMIT:
-        together = together.cast(pa.large_string())
-    encoded = pc.dictionary_encode(together)
-    codes = pa.chunked_array([chunk.indices for chunk in encoded.chunks])
-    starts = np.cumsum([0] + [len(column) for column in columns])
-    parts = [codes.slice(start, len(column)) for start, column in zip(starts, columns, strict=False)]
-    return encoded.chunks[-1].dictionary, [to_numpy(part).view(np.uint32) for part in parts]
+    ids, codes = _encode_by_table(together) or _encode_by_hash(together)
+    return ids, np.split(codes, np.cumsum([len(column) for column in columns[:-1]], dtype=np.int64))
+
+
+def _encode_by_table(ids: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray] | None:
+    """Most ids are small numbers, or those written as plain text. Indexing by them is several times faster than hashing."""
+    numbers = np.empty(len(ids), np.uint32)
+    start = 0
+    for chunk in filter(len, ids.chunks):
+        part = numbers[start : start + len(chunk)]
+        start += len(chunk)
+        if pa.types.is_integer(ids.type):
+            are_small = small_ids.copy_integers(to_numpy(chunk).astype(np.int64, copy=False), len(ids), part)
+        else:
+            are_small = small_ids.parse_decimals(*text_buffers(chunk), len(ids), part)
+        if not are_small:
+            return None
+    return to_arrow(small_ids.close_gaps(numbers, int(numbers.max()))).cast(ids.type), numbers
+
+
+def _encode_by_hash(ids: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    if ids.type == pa.string() and ids.nbytes > _OFFSET_LIMIT:
+        ids = ids.cast(pa.large_string())
+    encoded = pc.dictionary_encode(ids)
+    codes = np.concatenate([to_numpy(chunk.indices) for chunk in encoded.chunks])
+    return encoded.chunks[-1].dictionary, codes.view(np.uint32)
+
+
+def text_buffers(ids: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets of the strings, and the bytes into which they point."""
+    _, offsets, text = ids.buffers()
+    offsets = np.frombuffer(offsets, np.int64 if ids.type == pa.large_string() else np.int32)
+    return offsets[ids.offset : ids.offset + len(ids) + 1], np.frombuffer(text or b"", np.uint8)
 
 
 def pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
@@ -41,10 +68,19 @@ def unpack(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def sort_keys(keys: np.ndarray, *companions: np.ndarray) -> list[np.ndarray]:
     """Sort the keys in place, and return the companions in that order."""
-    if companions:
-        order = np.argsort(keys)
-        companions = tuple(companion[order] for companion in companions)
-    keys.sort()
+    if not companions or len(keys) < 2:
+        keys.sort()
+        return [companion.copy() for companion in companions]
+    # NumPy sorts values several times faster than it finds their order. So each key's position rides in its spare
+    # bits, and where too few are spare, the key is sorted a digit at a time, from the lowest.
+    high_bits, low_bits = (int(half.max()).bit_length() for half in unpack(keys))
+    position_bits = (len(keys) - 1).bit_length()
+    for shift in range(0, max(high_bits + low_bits, 1), 64 - position_bits):
+        order = edges.digits_and_positions(keys, low_bits, shift, position_bits)
+        order.sort()
+        order &= np.uint64((1 << position_bits) - 1)
+        keys[:] = keys[order.view(np.int64)]
+        companions = tuple(companion[order.view(np.int64)] for companion in companions)
     return list(companions)
 
 

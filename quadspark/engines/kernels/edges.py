@@ -19,6 +19,16 @@ def undirected_keys(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def digits_and_positions(keys: np.ndarray, low_bits: int, shift: int, position_bits: int) -> np.ndarray:
+    """Each key, its low half narrowed to `low_bits`, from bit `shift` up as far as fits above its position."""
+    packed = np.empty(len(keys), np.uint64)
+    for at in range(len(keys)):
+        narrow = keys[at] >> np.uint64(32) << np.uint64(low_bits) | np.uint32(keys[at])
+        packed[at] = narrow >> np.uint64(shift) << np.uint64(position_bits) | np.uint64(at)
+    return packed
+
+
+@kernel
 def degrees(smaller: np.ndarray, larger: np.ndarray, node_count: int) -> np.ndarray:
     counts = np.zeros(node_count, np.int64)
     for edge in range(len(smaller)):

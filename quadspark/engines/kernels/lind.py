@@ -1,14 +1,14 @@
 """The denominator of Lind's square clustering: what each pair u, w of a node's neighbours adds to it.
 
-That depends on all the common neighbours of u and w, so the fans must hold every neighbour of u, not only the later
-ones, and hubs cost the square of their degree.
+That depends on all the common neighbours of u and w, so the block's rows must hold every neighbour of their centre,
+not only the earlier ones, and hubs cost the square of their degree.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.quadrangles import Block, Fans, skip_earlier_ends
+from quadspark.engines.kernels.quadrangles import Block, Fans, ends_before
 from quadspark.formulas import possible_squares
 from quadspark.jit import kernel
 
@@ -17,26 +17,29 @@ _possible_squares = kernel(possible_squares)
 
 @kernel
 def add_possible_squares(
-    block: Block, fans: Fans, cursors: np.ndarray, end_degrees: np.ndarray, centre_squares: np.ndarray
+    block: Block, fans: Fans, end_degrees: np.ndarray, common: np.ndarray, centre_squares: np.ndarray
 ) -> None:
-    offsets, ends, rows = block.offsets, block.ends, fans.rows
-    common = np.zeros(len(end_degrees), np.uint32)
-    adjacent_to = np.full(len(end_degrees), -1, np.int64)
+    """`common` holds a zeroed counter for each end."""
+    offsets, ends = block.offsets, block.ends
+    is_adjacent = np.zeros(len(common), np.bool_)
     for fan in range(len(fans.ranks)):
-        skip_earlier_ends(block, fans, fan, cursors)
-        edges = range(fans.starts[fan], fans.stops[fan])
-        for edge in edges:
-            index, colour = divmod(fans.neighbours[edge], np.uint32(block.colours))
-            if colour == block.colour:
-                adjacent_to[index] = fan
-            for end in ends[cursors[rows[edge]] : offsets[rows[edge] + 1]]:
+        limit = ends_before(fans.ranks[fan], block.colour, block.colours)
+        edges = slice(fans.offsets[fan], fans.offsets[fan + 1])
+        rows, neighbours = fans.rows[edges], fans.neighbours[edges]
+        adjacent = neighbours[neighbours % block.colours == block.colour] // block.colours
+        is_adjacent[adjacent] = True
+        earlier = [ends[offsets[row] : offsets[row + 1]] for row in rows]
+        earlier = [some[: np.searchsorted(some, limit)] for some in earlier]
+        for some in earlier:
+            for end in some:
                 common[end] += np.uint32(1)
-        for edge in edges:
+        for edge, some in enumerate(earlier):
             squares = 0.0
-            for end in ends[cursors[rows[edge]] : offsets[rows[edge] + 1]]:
-                adjacent = 1.0 if adjacent_to[end] == fan else 0.0
-                squares += _possible_squares(float(len(edges)), float(end_degrees[end]), float(common[end]), adjacent)
+            for end in some:
+                degrees = float(len(rows)), float(end_degrees[end])
+                squares += _possible_squares(*degrees, float(common[end]), 1.0 * is_adjacent[end])
             centre_squares[rows[edge]] += squares
-        for edge in edges:
-            for end in ends[cursors[rows[edge]] : offsets[rows[edge] + 1]]:
+        for some in earlier:
+            for end in some:
                 common[end] = 0
+        is_adjacent[adjacent] = False

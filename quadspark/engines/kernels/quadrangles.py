@@ -1,8 +1,10 @@
-"""Triangles and quadrangles from the length-2 paths u-v-w whose end u comes before both v and w.
+"""Triangles and quadrangles from the length-2 paths w-v-u whose end u comes before both v and w.
 
 Every quadrangle has one first node u and one node w opposite it, so it is exactly one pair of such paths. With c paths
-between u and w, both ends are in c(c-1)/2 quadrangles and each centre is in c-1. Where w is a neighbour of u, each
+between w and u, both ends are in c(c-1)/2 quadrangles and each centre is in c-1. Where u is a neighbour of w, each
 path is a triangle, met once from each of its two later nodes. Any total order is exact; hubs first makes it cheap.
+
+The loops start from w and count at u. Most paths end at one of a few hubs, so the busy counters stay in the cache.
 
 `engines.tile.Tile` guarantees the input: rows that ascend, no repeats or self-loops, and zeroed counters.
 """
@@ -13,14 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quadspark.engines.kernels.prefetch import prefetch
 from quadspark.jit import kernel
 
-# A vectorised sweep over all counters beats a list of the touched ones once there is a path for this many counters.
-SWEEP_COUNTERS_PER_PATH = 3
+# A fan with p paths sweeps the first p * SWEPT_PER_PATH counters, vectorised, and lists the later ones that it touches.
+SWEPT_PER_PATH = 2
+# Rows lie anywhere in memory, so one is fetched while the loops are this many rows before it.
+ROWS_AHEAD = 3
+ENDS_PER_CACHE_LINE = 16
+
+# Indices are unsigned in the hot loops, which spares Numba's test for negative ones.
+ONE, TWO, THREE, FOUR = (np.uint64(number) for number in range(1, 5))
 
 
 class Block(NamedTuple):
-    """The second edges v-w, for the nodes w of one colour: w has rank `end * colours + colour`."""
+    """The second edges v-u, for the nodes u of one colour: u has rank `end * colours + colour`."""
 
     offsets: np.ndarray  # a row for each centre v
     ends: np.ndarray
@@ -30,11 +39,10 @@ class Block(NamedTuple):
 
 
 class Fans(NamedTuple):
-    """The first edges u-v: those of node `ranks[k]` stand at `starts[k]:stops[k]`."""
+    """The first edges w-v: those of node `ranks[k]` stand at `offsets[k]:offsets[k + 1]`."""
 
     ranks: np.ndarray
-    starts: np.ndarray
-    stops: np.ndarray
+    offsets: np.ndarray
     neighbours: np.ndarray  # the rank of v
     rows: np.ndarray  # the block's row for v
     weights: np.ndarray
@@ -51,87 +59,94 @@ class Credits(NamedTuple):
 
 
 @kernel
-def skip_earlier_ends(block: Block, fans: Fans, fan: int, cursors: np.ndarray) -> tuple[int, int]:
-    """Move the cursor of each of u's centres to its first end after u. Returns the lowest such end, and the paths.
+def ends_before(rank: int, colour: int, colours: int) -> int:
+    return (np.int64(rank) + colours - 1 - colour) // colours
 
-    Fans mostly ascend, so a cursor mostly takes one step.
-    """
-    ends = block.ends
-    first = (fans.ranks[fan] + block.colours - block.colour) // block.colours
+
+@kernel
+def most_paths(offsets: np.ndarray, rows: np.ndarray, first_edge: np.uint64, last_edge: np.uint64) -> int:
     paths = 0
-    for edge in range(fans.starts[fan], fans.stops[fan]):
-        row = fans.rows[edge]
-        start, cursor, stop = block.offsets[row], cursors[row], block.offsets[row + 1]
-        if cursor > start and ends[cursor - 1] >= first:
-            cursor = start
-        while cursor < stop and ends[cursor] < first:
-            cursor += 1
-        cursors[row] = cursor
-        paths += stop - cursor
-    return first, paths
+    for edge in range(first_edge, last_edge):
+        paths += offsets[rows[edge] + ONE] - offsets[rows[edge]]
+    return paths
 
 
 @kernel
 def count(
-    block: Block, fans: Fans, cursors: np.ndarray, counters: np.ndarray, touched: np.ndarray, credits: Credits
+    block: Block, fans: Fans, counters: np.ndarray, touched: np.ndarray, stops: np.ndarray, credits: Credits
 ) -> None:
-    # Indices are unsigned in the hot loops, which spares Numba's test for negative ones.
+    """Each row of the block must hold only the ends that come before its centre."""
     offsets, ends, rows = block.offsets, block.ends, fans.rows
-    end_quadrangles = credits.end_quadrangles
-    one = np.uint32(1)
+    centre_quadrangles, end_quadrangles = credits.centre_quadrangles, credits.end_quadrangles
     for fan in range(len(fans.ranks)):
-        first, paths = skip_earlier_ends(block, fans, fan, cursors)
+        first_edge, last_edge = np.uint64(fans.offsets[fan]), np.uint64(fans.offsets[fan + 1])
+        limit = ends_before(fans.ranks[fan], block.colour, block.colours)
+        paths = most_paths(offsets, rows, first_edge, last_edge)
         if paths == 0:
             continue
-        edges = range(fans.starts[fan], fans.stops[fan])
-        sweep = paths * SWEEP_COUNTERS_PER_PATH > len(counters) - first
+        swept = min(limit, paths * SWEPT_PER_PATH)
 
+        # Count the paths to each end. Four at a time is safe, because the ends of a row are distinct.
         listed = np.uint64(0)
-        for edge in edges:
-            row = rows[edge]
-            later = range(np.uint64(cursors[row]), np.uint64(offsets[row + 1]))
-            if sweep:
-                for at in later:
-                    counters[ends[at]] += one
-            else:
-                for at in later:
-                    end = ends[at]
-                    seen = counters[end]
-                    counters[end] = seen + one
-                    touched[listed] = end
-                    listed += np.uint64(seen == 0)
+        for edge in range(first_edge, last_edge):
+            row, coming = rows[edge], rows[min(edge + np.uint64(ROWS_AHEAD), np.uint64(len(rows) - 1))]
+            ahead = offsets[coming]
+            prefetch(centre_quadrangles, row)
+            at, stop = np.uint64(offsets[row]), np.uint64(offsets[row + ONE])
+            while stop > at and ends[stop - ONE] >= limit:
+                stop -= ONE
+            stops[edge - first_edge] = stop
+            while stop > at and ends[stop - ONE] >= swept:
+                stop -= ONE
+                end = ends[stop]
+                touched[listed] = end
+                listed += np.uint64(counters[end] == 0)
+                counters[end] += np.uint32(1)
+            while at + FOUR <= stop:
+                prefetch(ends, ahead)
+                ahead += 4
+                a, b, c, d = ends[at], ends[at + ONE], ends[at + TWO], ends[at + THREE]
+                raised = counters[a] + ONE, counters[b] + ONE, counters[c] + ONE, counters[d] + ONE
+                counters[a], counters[b], counters[c], counters[d] = raised
+                at += FOUR
+            while at < stop:
+                counters[ends[at]] += np.uint32(1)
+                at += ONE
+            for line in range(ahead, offsets[coming + ONE] + ENDS_PER_CACHE_LINE - 1, ENDS_PER_CACHE_LINE):
+                prefetch(ends, line)
 
-        triangles = 0
-        for edge in edges:
+        # Credit each centre with the other paths to its ends.
+        doubled, triangles = 0, 0
+        for edge in range(first_edge, last_edge):
             row = rows[edge]
-            alongside = 0
-            for at in range(np.uint64(cursors[row]), np.uint64(offsets[row + 1])):
-                alongside += counters[ends[at]]
-            credits.centre_quadrangles[row] += alongside - (offsets[row + 1] - cursors[row])
-            index, colour = divmod(fans.neighbours[edge], np.uint32(block.colours))
-            if colour == block.colour:
-                triangles += counters[index]
-                credits.end_triangles[index] += 2 * counters[index]
-        credits.fan_triangles[fan] += triangles
+            at, stop = np.uint64(offsets[row]), stops[edge - first_edge]
+            others = np.int64(at) - np.int64(stop)
+            while at + FOUR <= stop:
+                a, b, c, d = ends[at], ends[at + ONE], ends[at + TWO], ends[at + THREE]
+                others += np.int64(counters[a] + counters[b] + counters[c] + counters[d])
+                at += FOUR
+            while at < stop:
+                others += counters[ends[at]]
+                at += ONE
+            centre_quadrangles[row] += others
+            doubled += others
+            end, colour = divmod(fans.neighbours[edge], np.uint32(block.colours))
+            if colour == block.colour and end < limit:
+                triangles += counters[end]
+                credits.end_triangles[end] += counters[end]
+        credits.fan_quadrangles[fan] += doubled >> 1
+        credits.fan_triangles[fan] += 2 * triangles
 
-        quadrangles = 0
-        if sweep:
-            for end in range(np.uint64(first), np.uint64(len(counters))):
-                pairs = _pairs(counters[end])
-                counters[end] = 0
-                end_quadrangles[end] += pairs
-                quadrangles += pairs
-        else:
-            for at in range(listed):
-                end = touched[at]
-                pairs = _pairs(counters[end])
-                counters[end] = 0
-                end_quadrangles[end] += pairs
-                quadrangles += pairs
-        credits.fan_quadrangles[fan] += quadrangles
+        # Credit the ends, and zero their counters.
+        for end in range(np.uint64(swept)):
+            end_quadrangles[end] += pairs(counters[end])
+            counters[end] = 0
+        for end in touched[:listed]:
+            end_quadrangles[end] += pairs(counters[end])
+            counters[end] = 0
 
 
 @kernel
-def _pairs(paths: np.uint32) -> np.int64:
+def pairs(paths: np.uint32) -> np.int64:
     wide = np.uint64(paths)
-    return np.int64((wide * wide - wide) >> np.uint64(1))
+    return np.int64((wide * wide - wide) >> ONE)

@@ -19,22 +19,39 @@ def sum_over_rows(offsets: np.ndarray, entries: np.ndarray, values: np.ndarray) 
 
 @kernel
 def spread_over_rows(
-    offsets: np.ndarray, entries: np.ndarray, weights: np.ndarray | None, values: np.ndarray, sums: np.ndarray
+    offsets: np.ndarray,
+    entries: np.ndarray,
+    weights: np.ndarray | None,
+    values: np.ndarray,
+    sums: np.ndarray,
+    colour: int,
+    colours: int,
 ) -> None:
-    """Add each row's value, times the weights if any, to `sums` at its entries."""
+    """Add each row's value, times the weights if any, to the sums of its entries of one colour."""
     for row in range(len(values)):
         for at in range(offsets[row], offsets[row + 1]):
-            if weights is None:
-                sums[entries[at]] += values[row]
-            else:
-                sums[entries[at]] += values[row] * weights[at]
+            end, entry_colour = divmod(entries[at], np.uint32(colours))
+            if entry_colour == colour:
+                sums[end] += values[row] if weights is None else values[row] * weights[at]
 
 
 @kernel
-def first_later_entries(offsets: np.ndarray, entries: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """Where the entries after `ranks[row]` begin in each ascending row."""
-    starts = offsets[:-1].copy()
-    for row in range(len(starts)):
-        while starts[row] < offsets[row + 1] and entries[starts[row]] < ranks[row]:
-            starts[row] += 1
-    return starts
+def count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """How many entries of each ascending row are below its limit."""
+    counts = np.zeros(len(limits), np.int64)
+    for row in range(len(limits)):
+        for at in range(offsets[row], offsets[row + 1]):
+            if entries[at] >= limits[row]:
+                break
+            counts[row] += 1
+    return counts
+
+
+@kernel
+def prefixes(offsets: np.ndarray, entries: np.ndarray, short_offsets: np.ndarray) -> np.ndarray:
+    """The start of each row, as much of it as `short_offsets` has room for."""
+    short = np.empty(short_offsets[-1], entries.dtype)
+    for row in range(len(offsets) - 1):
+        for at in range(short_offsets[row + 1] - short_offsets[row]):
+            short[short_offsets[row] + at] = entries[offsets[row] + at]
+    return short

@@ -1,79 +1,99 @@
 """The loops of `quadrangles.count`, counting and weighing at once.
 
 A path weighs the product x of its two edges, and its centre gains x times the weight of the other paths between the
-same ends. `total - x` would cancel when x outweighs the others, so each end keeps its heaviest path apart from the
-rest: `rest + (heaviest - x)` adds two terms that are never negative, and is exactly 0 for a lone path.
+same ends. `total - x` would cancel when x outweighs the others. So the first pass adds up the paths before it, and the
+second runs backwards and adds up those after it. Nothing is subtracted, and a lone path gains exactly 0.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.quadrangles import Block, Credits, Fans, skip_earlier_ends
+from quadspark.engines.kernels.prefetch import prefetch
+from quadspark.engines.kernels.quadrangles import ONE, ROWS_AHEAD, Block, Credits, Fans, ends_before, most_paths, pairs
 from quadspark.jit import kernel
 
-# What an end keeps, side by side so that a path touches one cache line.
-PATHS, HEAVIEST, REST, PAIRS = range(4)
-SLOTS = 4
+WEIGHTS_PER_CACHE_LINE = 8
 
 
 @kernel
 def count_and_weigh(
     block: Block,
     fans: Fans,
-    cursors: np.ndarray,
     counters: np.ndarray,
     touched: np.ndarray,
+    stops: np.ndarray,
     credits: Credits,
     weighted: Credits,
+    before: np.ndarray,
+    after: np.ndarray,
 ) -> None:
     offsets, ends, weights, rows = block.offsets, block.ends, block.weights, fans.rows
+    end_weights, end_quadrangles = weighted.end_quadrangles, credits.end_quadrangles
     for fan in range(len(fans.ranks)):
-        if skip_earlier_ends(block, fans, fan, cursors)[1] == 0:
+        first_edge, last_edge = np.uint64(fans.offsets[fan]), np.uint64(fans.offsets[fan + 1])
+        limit = ends_before(fans.ranks[fan], block.colour, block.colours)
+        paths = most_paths(offsets, rows, first_edge, last_edge)
+        if paths == 0:
             continue
-        edges = range(fans.starts[fan], fans.stops[fan])
+        swept = min(limit, paths)
 
-        listed = np.uint64(0)
-        for edge in edges:
-            row, first_weight = rows[edge], fans.weights[edge]
-            for at in range(np.uint64(cursors[row]), np.uint64(offsets[row + 1])):
+        listed, fan_weight = np.uint64(0), 0.0
+        for edge in range(first_edge, last_edge):
+            row, coming = rows[edge], rows[min(edge + np.uint64(ROWS_AHEAD), np.uint64(len(rows) - 1))]
+            ahead, first_weight = offsets[coming], fans.weights[edge]
+            start, stop = np.uint64(offsets[row]), np.uint64(offsets[row + ONE])
+            while stop > start and ends[stop - ONE] >= limit:
+                stop -= ONE
+            stops[edge - first_edge] = tail = stop
+            while tail > start and ends[tail - ONE] >= swept:
+                tail -= ONE
+                touched[listed] = ends[tail]
+                listed += np.uint64(counters[ends[tail]] == 0)
+            gain = 0.0
+            for at in range(start, stop):
+                prefetch(ends, ahead)
+                prefetch(weights, ahead)
+                ahead += 1
                 end, x = ends[at], first_weight * weights[at]
-                seen, heaviest, rest = counters[end, PATHS], counters[end, HEAVIEST], counters[end, REST]
-                counters[end, PATHS] = seen + 1
-                counters[end, HEAVIEST] = max(heaviest, x)
-                counters[end, REST] = rest + min(heaviest, x)
-                counters[end, PAIRS] += (heaviest + rest) * x
-                touched[listed] = end
-                listed += np.uint64(seen == 0)
+                total = before[end]
+                counters[end] += np.uint32(1)
+                before[end] = total + x
+                end_weights[end] += total * x
+                gain += total * x
+            for line in range(ahead, offsets[coming + ONE] + WEIGHTS_PER_CACHE_LINE - 1, WEIGHTS_PER_CACHE_LINE):
+                prefetch(ends, line)
+                prefetch(weights, line)
+            weighted.centre_quadrangles[row] += gain
+            fan_weight += gain
 
-        for edge in edges:
+        doubled = 0
+        for back in range(last_edge - first_edge):
+            edge = last_edge - ONE - back
             row, first_weight = rows[edge], fans.weights[edge]
-            alongside, weight_alongside = 0.0, 0.0
-            for at in range(np.uint64(cursors[row]), np.uint64(offsets[row + 1])):
+            start, stop = np.uint64(offsets[row]), stops[edge - first_edge]
+            others, gain = np.int64(start) - np.int64(stop), 0.0
+            for at in range(start, stop):
                 end, x = ends[at], first_weight * weights[at]
-                alongside += counters[end, PATHS]
-                weight_alongside += x * (counters[end, REST] + (counters[end, HEAVIEST] - x))
-            credits.centre_quadrangles[row] += np.int64(alongside) - (offsets[row + 1] - cursors[row])
-            weighted.centre_quadrangles[row] += weight_alongside
-            index, colour = divmod(fans.neighbours[edge], np.uint32(block.colours))
-            if colour == block.colour:
-                triangles = np.int64(counters[index, PATHS])
-                triangle_weight = first_weight * (counters[index, HEAVIEST] + counters[index, REST])
-                credits.fan_triangles[fan] += triangles
-                credits.end_triangles[index] += 2 * triangles
-                weighted.fan_triangles[fan] += triangle_weight
-                weighted.end_triangles[index] += 2 * triangle_weight
+                total = after[end]
+                after[end] = total + x
+                gain += total * x
+                others += counters[end]
+            credits.centre_quadrangles[row] += others
+            weighted.centre_quadrangles[row] += gain
+            doubled += others
+            end, colour = divmod(fans.neighbours[edge], np.uint32(block.colours))
+            if colour == block.colour and end < limit:
+                credits.fan_triangles[fan] += 2 * counters[end]
+                credits.end_triangles[end] += counters[end]
+                weighted.fan_triangles[fan] += 2 * first_weight * before[end]
+                weighted.end_triangles[end] += first_weight * before[end]
+        credits.fan_quadrangles[fan] += doubled >> 1
+        weighted.fan_quadrangles[fan] += fan_weight
 
-        quadrangles, quadrangle_weight = 0, 0.0
-        for at in range(listed):
-            end = touched[at]
-            paths = np.int64(counters[end, PATHS])
-            pairs = paths * (paths - 1) >> 1
-            credits.end_quadrangles[end] += pairs
-            weighted.end_quadrangles[end] += counters[end, PAIRS]
-            quadrangles += pairs
-            quadrangle_weight += counters[end, PAIRS]
-            for slot in range(SLOTS):
-                counters[end, slot] = 0
-        credits.fan_quadrangles[fan] += quadrangles
-        weighted.fan_quadrangles[fan] += quadrangle_weight
+        for end in range(np.uint64(swept)):
+            end_quadrangles[end] += pairs(counters[end])
+            counters[end], before[end], after[end] = 0, 0.0, 0.0
+        for end in touched[:listed]:
+            end_quadrangles[end] += pairs(counters[end])
+            counters[end], before[end], after[end] = 0, 0.0, 0.0

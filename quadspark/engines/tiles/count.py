@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
+import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_numpy, to_table
 from quadspark.engines.kernels import hashing, rows
 from quadspark.engines.kernels.quadrangles import Block, Fans
-from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile
+from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile, earlier_ends
 from quadspark.engines.tiles import letters, post
 from quadspark.engines.tiles.layout import Layout
 from quadspark.engines.tiles.post import Letter
@@ -22,77 +21,78 @@ NODES_PER_PAYMENT = 1 << 18
 
 
 def count_tile(layout: Layout, lind: bool, address: int, mail: Iterator[Letter]) -> post.Mail:
+    # A bytearray grows in place, where joining arrays would hold the block twice.
+    parts: dict[str, bytearray] = defaultdict(bytearray)
     task = None
-    for kind, same_kind in groupby(mail, attrgetter("kind")):
-        if kind == letters.NODES:
-            yield from ((letter.note["bucket"], letter) for letter in same_kind)
-        elif kind == letters.BLOCK:
-            task = _TileTask(layout, lind, address, same_kind)
-        elif task is not None:
-            for letter in same_kind:
-                yield from task.count(letter)
+    for letter in mail:
+        if letter.kind == letters.NODES:
+            yield letter.note["bucket"], letter
+        elif letter.kind == letters.BLOCK:
+            _append(parts, letter.table)
+        else:
+            colours = letter.note["colours"]
+            task = task or _Task(layout, lind, parts, address % colours, colours, letter.note["width"])
+            yield from task.count(letter.table)
     if task is not None:
         yield from task.pay_block()
 
 
-class _TileTask:
-    def __init__(self, layout: Layout, lind: bool, address: int, block_letters: Iterator[Letter]) -> None:
-        self._layout, self._lind = layout, lind
-        self._neighbour_sums: Sums = {}
-        # A bytearray grows in place, where joining arrays would hold the block twice.
-        parts: dict[str, bytearray] = defaultdict(bytearray)
-        for letter in block_letters:
-            colours, width = letter.note["colours"], letter.note["width"]
-            for name, values in self._read(letter, width, is_first_slice=address < colours).items():
-                parts[name] += values.data
+def _append(parts: dict[str, bytearray], block: pa.Table) -> None:
+    parts["rank"] += to_numpy(block["rank"]).data
+    parts["lengths"] += letters.lengths(block["ends"]).data
+    for name in block.column_names[1:]:
+        parts[name] += letters.flat(block[name]).data
+
+
+class _Task:
+    def __init__(
+        self, layout: Layout, lind: bool, parts: dict[str, bytearray], colour: int, colours: int, width: int
+    ) -> None:
+        self._layout = layout
         self._centres = np.frombuffer(parts["rank"], np.uint32)
-        self._index = hashing.row_index(self._centres)
         # The last row is empty: it stands for the centres that have no end of this colour.
-        offsets = offsets_of(np.append(np.frombuffer(parts.pop("lengths"), np.int64), 0))
-        weights = np.frombuffer(parts["weights"]) if layout.weighted else NO_WEIGHTS
-        block = Block(offsets, np.frombuffer(parts["ends"], np.uint32), weights, address % colours, colours)
+        parts["lengths"] += np.zeros(1, np.int64).data
+        offsets = offsets_of(np.frombuffer(parts.pop("lengths"), np.int64))
+        self._index = hashing.row_index(self._centres)
+        block = Block(
+            offsets, np.frombuffer(parts["ends"], np.uint32), np.frombuffer(parts["weights"]), colour, colours
+        )
+        self._for_lind = None
+        if lind:
+            end_degrees = np.zeros(width, np.int64)
+            end_degrees[block.ends] = np.frombuffer(parts.pop("degrees"), np.uint32)
+            self._for_lind = block, end_degrees
+            block = earlier_ends(block, np.append(self._centres, 0))
         self._tile = Tile(block, width, layout.weighted)
+        self._neighbour_ote = np.zeros(width, np.int64)
+        self._outer_walks = np.zeros(width * layout.weighted)
 
-    def _read(self, letter: Letter, width: int, is_first_slice: bool) -> dict[str, np.ndarray]:
-        table = letter.table
-        lengths, ends = letters.lengths(table["ends"]), letters.flat(table["ends"])
-        part = {"rank": to_numpy(table["rank"]), "lengths": lengths, "ends": ends}
-        if self._layout.weighted:
-            part["weights"] = letters.flat(table["weights"])
-        if self._lind:
-            if not hasattr(self, "_end_degrees"):
-                self._end_degrees = np.zeros(width, np.int64)
-            self._end_degrees[ends] = letters.flat(table["degrees"])
-        if is_first_slice:  # every slice gets the block, and one of them sums over the neighbours
-            spread = {"neighbour_ote": ("ote", None)}
-            spread |= {"outer_walks": ("two_steps", part["weights"])} if self._layout.weighted else {}
-            for name, (source, weights) in spread.items():
-                values = to_numpy(table[source])
-                if name not in self._neighbour_sums:
-                    self._neighbour_sums[name] = np.zeros(width, values.dtype)
-                rows.spread_over_rows(offsets_of(lengths), ends, weights, values, self._neighbour_sums[name])
-        return part
-
-    def count(self, letter: Letter) -> post.Mail:
-        table = letter.table
+    def count(self, table: pa.Table) -> post.Mail:
         # Numba compiles anew for read-only arrays, so these are the same kind as the memory engine's.
         ranks, neighbours = _writable(to_numpy(table["rank"])), _writable(letters.flat(table["neighbours"]))
         weights = _writable(letters.flat(table["weights"])) if self._layout.weighted else NO_WEIGHTS
         offsets = letters.list_offsets(table["neighbours"])
-        block_rows = hashing.find_rows(self._index, self._centres, neighbours)
-        fans = Fans(ranks, offsets[:-1], offsets[1:], neighbours, block_rows, weights)
-        if self._lind:
-            self._tile.count_lind(fans, self._end_degrees)
-            fans = fans._replace(starts=rows.first_later_entries(offsets, neighbours, ranks))
+        fans = Fans(ranks, offsets, neighbours, hashing.find_rows(self._index, self._centres, neighbours), weights)
+
+        # Each arc passes one tile of its neighbour's colour, so the sums over neighbours ride along.
+        colouring = self._tile.block.colour, self._tile.block.colours
+        rows.spread_over_rows(offsets, neighbours, None, to_numpy(table["ote"]), self._neighbour_ote, *colouring)
+        if self._layout.weighted:
+            two_steps = to_numpy(table["two_steps"])
+            rows.spread_over_rows(offsets, neighbours, weights, two_steps, self._outer_walks, *colouring)
+        if self._for_lind is not None:
+            whole_block, end_degrees = self._for_lind
+            self._tile.count_lind(whole_block, fans, end_degrees)
         return self._pay(ranks, self._tile.count(fans))
 
     def pay_block(self) -> post.Mail:
-        block, ends = self._tile.block, self._tile.ends | self._neighbour_sums
         yield from self._pay(self._centres, self._tile.centres)
-        end_ranks = np.arange(len(ends["triangles"]), dtype=np.uint32) * np.uint32(block.colours) + np.uint32(
-            block.colour
-        )
-        yield from self._pay(end_ranks, ends)
+        ends = self._tile.ends | {"neighbour_ote": self._neighbour_ote}
+        ends |= {"outer_walks": self._outer_walks} if self._layout.weighted else {}
+        ranks = np.arange(len(self._neighbour_ote), dtype=np.uint32)
+        ranks *= np.uint32(self._tile.block.colours)
+        ranks += np.uint32(self._tile.block.colour)
+        yield from self._pay(ranks, ends)
 
     def _pay(self, ranks: np.ndarray, sums: Sums) -> post.Mail:
         for start in range(0, len(ranks), NODES_PER_PAYMENT):

@@ -47,11 +47,10 @@ def cut_bucket(layout: Layout, lind: bool, bucket: int, mail: Iterator[Letter]) 
         if layout.weighted:
             _weigh(rows, offsets_of(to_numpy(nodes["degree"])), largest_weight)
         ranks = (np.arange(len(nodes)) * layout.buckets + bucket).astype(np.uint32)
-        for colour, block in _blocks(rows, ranks, colours):
-            yield range(colour, tiles, colours), Letter(letters.BLOCK, block, note)
+        for colour, block in _blocks(rows, ranks, colours, with_later=lind):
+            yield range(colour, tiles, colours), Letter(letters.BLOCK, block)
         first_tile = bucket % layout.slices * colours
-        if len(fans := _fans(rows, ranks, lind)):
-            yield range(first_tile, first_tile + colours), Letter(letters.FANS, fans)
+        yield range(first_tile, first_tile + colours), Letter(letters.FANS, _fans(rows, ranks), note)
         for name, values in rows.sums.items():
             nodes = nodes.append_column(name, to_arrow(values))
     yield bucket % tiles, Letter(letters.NODES, nodes, {"bucket": bucket, "largest_weight": largest_weight})
@@ -87,23 +86,21 @@ def _weigh(rows: Rows, offsets: np.ndarray, largest_weight: float) -> None:
     rows.sums["strength"] = parts.sum(axis=1)
 
 
-def _blocks(rows: Rows, ranks: np.ndarray, colours: int) -> Iterator[tuple[int, pa.Table]]:
-    ends = rows.neighbours // np.uint32(colours)
-    colour_of = (rows.neighbours - ends * np.uint32(colours)).astype(np.min_scalar_type(colours))
-    order = np.argsort(colour_of, kind="stable")
+def _blocks(rows: Rows, ranks: np.ndarray, colours: int, with_later: bool) -> Iterator[tuple[int, pa.Table]]:
+    wanted = np.arange(len(rows.nodes)) if with_later else np.flatnonzero(rows.neighbours < ranks[rows.nodes])
+    colour_of = (rows.neighbours[wanted] % np.uint32(colours)).astype(np.min_scalar_type(colours))
     bounds = offsets_of(np.bincount(colour_of, minlength=colours))
+    wanted = wanted[np.argsort(colour_of, kind="stable")]
     for colour in np.flatnonzero(np.diff(bounds)):
-        arcs = order[bounds[colour] : bounds[colour + 1]]
+        arcs = wanted[bounds[colour] : bounds[colour + 1]]
         centres, offsets = letters.runs(rows.nodes[arcs])
-        lists = {"ends": ends[arcs]} | {name: values[arcs] for name, values in rows.values.items()}
-        sums = {name: rows.sums[name][centres] for name in ("ote", "two_steps") if name in rows.sums}
-        yield int(colour), to_table({"rank": ranks[centres], **sums, **letters.to_lists(offsets, lists)})
+        lists = {"ends": rows.neighbours[arcs] // np.uint32(colours)}
+        lists |= {name: values[arcs] for name, values in rows.values.items()}
+        yield int(colour), to_table({"rank": ranks[centres], **letters.to_lists(offsets, lists)})
 
 
-def _fans(rows: Rows, ranks: np.ndarray, with_earlier: bool) -> pa.Table:
-    arcs = slice(None) if with_earlier else rows.neighbours > ranks[rows.nodes]
-    owners, offsets = letters.runs(rows.nodes[arcs])
-    lists = {"neighbours": rows.neighbours[arcs]}
-    if "weights" in rows.values:
-        lists["weights"] = rows.values["weights"][arcs]
-    return to_table({"rank": ranks[owners], **letters.to_lists(offsets, lists)})
+def _fans(rows: Rows, ranks: np.ndarray) -> pa.Table:
+    owners, offsets = letters.runs(rows.nodes)
+    lists = {"neighbours": rows.neighbours} | {name: rows.values[name] for name in rows.values.keys() & {"weights"}}
+    sums = {name: rows.sums[name][owners] for name in ("ote", "two_steps") if name in rows.sums}
+    return to_table({"rank": ranks[owners], **sums, **letters.to_lists(offsets, lists)})

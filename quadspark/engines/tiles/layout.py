@@ -13,13 +13,13 @@ BLOCK_SHARE = 0.7  # of a tile's memory; the rest is for the letters that stream
 
 # An autoscaling cluster has few cores at first, and a lost task should be cheap to repeat.
 ROWS_PER_TILE = 16_000_000
-# A task's fans are then no more than four times its block, which bounds what it spills to disk.
-COLOURS_PER_SLICE = 8
+# A task's fans are then no more than eight times its block, which bounds what it spills to disk.
+COLOURS_PER_SLICE = 4
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Nodes are hashed to buckets. A tile takes one colour of ends w, and the fans u of one slice of the buckets."""
+    """Nodes are hashed to buckets. A tile takes one colour of ends u, and the fans w of one slice of the buckets."""
 
     buckets: int
     planned_colours: int
@@ -41,11 +41,11 @@ class Layout:
 def plan_layout(rows: int, cores: int, tile_memory: int, weighted: bool, text_ids: bool) -> Layout:
     for_memory = _fewest_colours(0, rows, weighted, tile_memory)
     tiles = _round_up(max(1, rows // ROWS_PER_TILE), cores)
-    # Blocks are sent once for each slice and fans, half their size, once for each colour: this sum is least.
-    slices = max(math.isqrt(tiles // 2), -(-for_memory // COLOURS_PER_SLICE), 1)
-    colours = max(for_memory, tiles // slices)
+    # Blocks are sent once for each slice and fans, twice their size, once for each colour: this sum is least.
+    colours = max(math.isqrt(tiles // 2), for_memory)
+    slices = max(tiles // colours, -(-colours // COLOURS_PER_SLICE))
     # Tiles take equal times, so fill the last wave of tasks.
-    colours = max(colours, _round_up(colours * slices, cores) // slices)
+    slices = _round_up(colours * slices, cores) // colours
     for_buckets = -(-2 * rows * bucket_bytes_per_arc(weighted, text_ids) // tile_memory)
     buckets = _round_up(_round_up(max(for_buckets, 1), cores), slices)
     return Layout(buckets, colours, slices, weighted, tile_memory)
@@ -56,8 +56,8 @@ def bucket_bytes_per_arc(weighted: bool, text_ids: bool) -> int:
 
 
 def block_bytes(nodes: int, edges: int, colours: int, weighted: bool) -> int:
-    arcs = 2 * edges / colours
-    per_arc, per_row, per_end = (12, 64, 96) if weighted else (4, 48, 40)
+    arcs = edges / colours
+    per_arc, per_row, per_end = (12, 40, 76) if weighted else (4, 32, 36)
     return int(arcs * per_arc + min(nodes, arcs) * per_row + nodes / colours * per_end)
 
 

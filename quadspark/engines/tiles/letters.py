@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.kernels import hashing
-from quadspark.engines.numbering import encode, first_of_runs
+from quadspark.engines.numbering import encode, first_of_runs, text_buffers
 
 (
     MENTIONS,  # to a bucket: id, [side], is_loop, of nodes that are declared or have a self-loop
@@ -15,8 +15,8 @@ from quadspark.engines.numbering import encode, first_of_runs
     CENSUS,  # to every bucket: how many nodes and arcs the sender has, and its largest weight
     NODES,  # a bucket's own nodes in the order of their ranks, passed from stage to stage
     NEIGHBOURS,  # to a bucket: id, [side], ote, and lists of the ranks [weights, beyond, degrees] of its neighbours
-    BLOCK,  # to a tile: rank, ote, [two_steps], and lists of the ends [weights, degrees] of the tile's colour
-    FANS,  # to a tile: rank, and lists of the neighbours [weights]
+    BLOCK,  # to a tile: rank, and lists of the earlier ends [weights, degrees] of the tile's colour
+    FANS,  # to a tile: rank, ote, [two_steps], and lists of the neighbours [weights]
     CREDITS,  # to a bucket: rank, and sums to add
 ) = range(8)
 
@@ -24,10 +24,7 @@ from quadspark.engines.numbering import encode, first_of_runs
 def buckets_of(ids: pa.Array, buckets: int) -> np.ndarray:
     if pa.types.is_integer(ids.type):
         return hashing.integer_buckets(to_numpy(ids).astype(np.int64), buckets)
-    _, offsets, text = ids.buffers()
-    offsets = np.frombuffer(offsets, np.int64 if ids.type == pa.large_string() else np.int32)
-    offsets = offsets[ids.offset : ids.offset + len(ids) + 1]
-    return hashing.text_buckets(offsets, np.frombuffer(text or b"", np.uint8), buckets)
+    return hashing.text_buckets(*text_buffers(ids), buckets)
 
 
 def number(*tables: pa.Table) -> tuple[pa.Table, list[np.ndarray]]:

@@ -2,11 +2,11 @@
 
     split   input partitions   deal each row to the buckets of its two nodes
     rank    buckets            merge repeats, rank the nodes, tell their neighbours
-    cut     buckets            cut the rows into blocks, by the colour of the neighbour, and fans
+    cut     buckets            send each row as a fan, and its earlier neighbours, by their colour, as blocks
     count   tiles              run the kernel on one block and a slice of the fans
     total   buckets            add up the credits of each node
 
-A tile sees every path u-v-w with u in its slice and w in its colour, so no path is ever shuffled.
+A tile sees every path w-v-u with w in its slice and u in its colour, so no path is ever shuffled.
 """
 
 from __future__ import annotations
@@ -19,9 +19,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from quadspark.arrays import text_array, to_numpy, to_table
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines import cluster
-from quadspark.arrays import text_array, to_numpy, to_table
 from quadspark.engines.tile import halve_triangles
 from quadspark.engines.tiles import post
 from quadspark.engines.tiles.count import count_tile

@@ -1,0 +1,54 @@
+"""Every way to cut a graph gives the same counts, and the planned way keeps its promises."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyspark.sql import functions as F
+
+import quadspark
+from quadspark.engines.tiles import layout, pipeline, post
+from quadspark.engines.tiles.layout import Layout
+from tests import graphs
+
+TILINGS = {
+    "one tile": (1, 1, 1, 1 << 20),
+    "slices": (4, 3, 2, 1 << 20),
+    "more colours than planned": (3, 1, 1, 1 << 13),
+}
+
+
+@pytest.mark.parametrize("weight", ["weight", pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("tiling", TILINGS)
+def test_tilings(spark, monkeypatch, tiling, weight):
+    buckets, colours, slices, memory = TILINGS[tiling]
+    chosen = Layout(buckets, colours, slices, weight is not None, memory)
+    monkeypatch.setattr(pipeline, "layout_for", lambda *_: chosen)
+    # Without the light edges, no node needs the slow repair of cancelled sums, which other tests cover.
+    rows = [(a, b, 0.5 + weight) for a, b, weight in graphs.many_messy_graphs(60)]
+    table = quadspark.coefficients(graphs.to_spark(spark, rows), engine="tiles", weight=weight, extra="lind")
+    graphs.assert_matches_reference(table, rows)
+    figures = quadspark.summarize(table)
+    assert (chosen.colours(figures["nodes"], figures["edges"]) > colours) == (tiling == "more colours than planned")
+    quadspark.release(table)
+
+
+@given(st.integers(0, 10**10), st.integers(1, 2000), st.sampled_from([64 << 20, 512 << 20, 8 << 30]), st.booleans())
+def test_a_planned_layout_fits_in_memory_and_fills_the_cores(rows, cores, memory, weighted):
+    planned = layout.plan_layout(rows, cores, memory, weighted, text_ids=False)
+    assert planned.buckets >= cores and planned.buckets % planned.slices == 0
+    assert planned.tile_tasks > cores - planned.planned_colours
+    assert 2 * rows / planned.buckets * layout.bucket_bytes_per_arc(weighted, False) <= memory
+    for nodes in (rows // 100, 2 * rows):
+        assert layout.block_bytes(nodes, rows, planned.colours(nodes, rows), weighted) <= memory
+
+
+def test_each_address_gets_a_task_of_its_own(spark):
+    keys = F.array(*map(F.lit, post.partition_keys(37)))
+    assert spark.range(1).select(F.transform(keys, lambda key: F.pmod(F.hash(key), F.lit(37)))).head()[0] == [
+        *range(37)
+    ]
+
+
+def test_too_little_tile_memory_is_refused(spark):
+    with pytest.raises(quadspark.InputError, match="Add a unit"):
+        quadspark.coefficients(graphs.to_spark(spark, graphs.CANCELLING), tile_memory=512)
