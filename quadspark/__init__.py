@@ -1,6 +1,7 @@
 """Exact quadrangle coefficients for every node of a graph, on Spark or in memory.
 
-The names in `__all__` and `quadspark.links` are the public interface. They load on first use, so that commands start fast.
+The names in `__all__`, `quadspark.links` and `quadspark.analyses` are the public interface.
+They load on first use, so that commands start fast.
 """
 
 from __future__ import annotations

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quadspark import formulas, plan, summary
-from quadspark.edges import SIDES, Edges, LocalEdges, SparkEdges
 from quadspark.arrays import text_array, to_arrow, to_table
+from quadspark.edges import SIDES, Edges, LocalEdges, SparkEdges
 from quadspark.engines.keep import Keeper
 from quadspark.errors import InputError
 from quadspark.progress import log, phase
@@ -58,7 +58,7 @@ def _in_memory(edges: LocalEdges, settings: Settings) -> Measured:
     with phase("merge edges"):
         graph = simple_graph(edges, settings.merge)
     _refuse_huge_weights(graph.largest_weight)
-    plan.warn_if_slow(plan.graph_size(graph), "memory", settings.extra)
+    plan.warn_if_slow(plan.graph_size(graph), "memory", graph.weights is not None, settings.extra, plan.local_cores())
     with phase("count"):
         columns = node_columns(graph, settings.extra)
 
@@ -103,7 +103,8 @@ def _spark_sums(edges: SparkEdges, settings: Settings, keeper: Keeper) -> tuple[
         if engine == "sql" or lind:
             with phase("merge edges"):
                 graph = ranking.ranked_graph(edges, settings.merge, working)
-                plan.warn_if_slow(plan.ranked_size(graph), engine, settings.extra, cluster.cores(spark))
+                weighted = graph.largest_weight is not None
+                plan.warn_if_slow(plan.ranked_size(graph), engine, weighted, settings.extra, cluster.cores(spark))
         with phase("count"):
             if engine == "sql":
                 sums = counts.count(graph, lind)

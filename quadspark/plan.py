@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 # Core-seconds for each edge, and for each length-2 path visited.
 SECONDS_PER_EDGE = {"memory": 0.2e-6, "tiles": 2e-6, "sql": 20e-6}
 SECONDS_PER_PATH = {"memory": 2e-9, "tiles": 2e-9, "sql": 1.5e-6}
+START_SECONDS = {"memory": 1, "tiles": 30, "sql": 30}
+WEIGHTED_COST = 2.5
 LIND_PATH_COST = 2  # in ordered paths
+SQL_BYTES_PER_EDGE = 200
+SQL_BYTES_PER_PATH = 30
 HOPELESS_SECONDS = 3600
 SLOW_LIND_SECONDS = 60
 
@@ -66,17 +70,21 @@ def ranked_size(graph: RankedGraph) -> Size:
     return Size(graph.nodes.count(), *(int(total or 0) for total in totals))
 
 
-def seconds(size: Size, engine: str, cores: int) -> float:
-    return (size.edges * SECONDS_PER_EDGE[engine] + size.ordered_paths * SECONDS_PER_PATH[engine]) / cores
+def seconds(size: Size, engine: str, weighted: bool, cores: int) -> float:
+    work = size.edges * SECONDS_PER_EDGE[engine] + size.ordered_paths * SECONDS_PER_PATH[engine]
+    return START_SECONDS[engine] + work * (WEIGHTED_COST if weighted else 1) / cores
+
+
+def sql_shuffle_bytes(size: Size, weighted: bool) -> int:
+    return (size.edges * SQL_BYTES_PER_EDGE + size.ordered_paths * SQL_BYTES_PER_PATH) * (1 + weighted)
 
 
 def lind_seconds(size: Size, engine: str, cores: int) -> float:
     return size.all_paths * LIND_PATH_COST * SECONDS_PER_PATH[engine] / cores
 
 
-def warn_if_slow(size: Size, engine: str, extra: Collection[str], cores: int | None = None) -> None:
-    cores = cores or local_cores()
-    if engine != "tiles" and (estimate := seconds(size, engine, cores)) > HOPELESS_SECONDS:
+def warn_if_slow(size: Size, engine: str, weighted: bool, extra: Collection[str], cores: int) -> None:
+    if engine != "tiles" and (estimate := seconds(size, engine, weighted, cores)) > HOPELESS_SECONDS:
         advice = "The tiles engine shuffles no paths" if engine == "sql" else "The tiles engine can use a cluster"
         log.warning(
             f"The {engine} engine must visit {size.ordered_paths:.1e} paths: about {duration(estimate)} "
@@ -94,6 +102,14 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
+
+
+def warn_if_too_large(rows: int, weighted: bool) -> None:
+    if (needed := memory_needed(rows, weighted)) > machine_memory():
+        log.warning(
+            f"The memory engine needs about {needed / 1024**3:,.1f} GB for {rows:,} rows, and this machine has "
+            f"{machine_memory() / 1024**3:,.1f} GB. The tiles engine holds a part at a time: pass --engine tiles."
+        )
 
 
 def memory_needed(rows: int, weighted: bool) -> int:

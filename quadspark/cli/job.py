@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from quadspark import input as reading
+from quadspark import plan
 from quadspark.cli import interrupts
 from quadspark.cli.credentials import described
 from quadspark.cli.input_flags import read_options
@@ -171,18 +172,18 @@ class Job:
             raise InputError(
                 f"--engine memory reads only local files, and this input needs Spark ({needed}). Leave out --engine."
             )
+        weighted = self.options.weight is not None or self.settings.merge == "count"
         if engine == "memory":
             log.info("Engine: memory.")
+            plan.warn_if_too_large(reading.estimate_rows(self.inputs, self.options), weighted)
             return False
         if engine != "auto":
             return True  # it is announced once the executors have been checked
 
-        from quadspark.plan import fits_in_memory
-
         reason = asked or needed or ("the output is not a local path" if self._output_needs_spark() else None)
         if reason is None:
             rows = reading.estimate_rows(self.inputs, self.options)
-            if fits_in_memory(rows, self.options.weight is not None or self.settings.merge == "count"):
+            if plan.fits_in_memory(rows, weighted):
                 log.info("Engine: memory (the input is local and fits in memory).")
                 return False
             reason = f"about {rows:,} rows are too many for this machine's memory"

@@ -6,7 +6,7 @@ import argparse
 
 from quadspark.cli.input_flags import add_input_flags
 from quadspark.output import FORMATS
-from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, MERGES
+from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, EXTRAS, MERGES
 
 
 def add_job_flags(parser: argparse.ArgumentParser, *, output: bool = True) -> None:
@@ -22,6 +22,15 @@ def add_job_flags(parser: argparse.ArgumentParser, *, output: bool = True) -> No
         _add_output_flags(parser)
     add_input_flags(parser)
     _add_engine_flags(parser)
+
+
+def add_extra_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--extra",
+        type=lambda names: [name.strip() for name in names.split(",") if name.strip()],
+        metavar="NAME,...",
+        help=f"more measures for each node: {', '.join(EXTRAS)}",
+    )
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:

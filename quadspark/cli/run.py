@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from quadspark.cli.job import Job, add_job_flags, open_job
+from quadspark.cli.job_flags import add_extra_flag
 from quadspark.cli.terminal import duration, print_table
 from quadspark.input import redact
 from quadspark.progress import phase
-from quadspark.settings import EXTRAS
 from quadspark.storage import join
 
 if TYPE_CHECKING:
@@ -25,12 +25,7 @@ _DROPPED = {"merged_rows": "merged as repeats", "self_loop_rows": "self-loops", 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s INPUT... --output DIR [options]"
     add_job_flags(parser)
-    parser.add_argument(
-        "--extra",
-        type=lambda names: [name.strip() for name in names.split(",") if name.strip()],
-        metavar="NAME,...",
-        help=f"more measures for each node: {', '.join(EXTRAS)}",
-    )
+    add_extra_flag(parser)
     output = next(group for group in parser._action_groups if group.title == "output")
     output.add_argument("--output-table", metavar="DB.NAME", help="also write the nodes to this catalog table")
 

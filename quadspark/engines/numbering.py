@@ -23,7 +23,7 @@ def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
 
 
 def _encode_by_table(ids: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray] | None:
-    """Most ids are small numbers, or those written as plain text. Indexing by them is several times faster than hashing."""
+    """Ids are often small numbers, perhaps as text. Indexing by them is several times faster than hashing."""
     numbers = np.empty(len(ids), np.uint32)
     start = 0
     for chunk in filter(len, ids.chunks):

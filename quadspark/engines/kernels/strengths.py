@@ -1,6 +1,7 @@
 """Weighted walks, with no subtraction that can cancel.
 
-A strength is held in three parts: the heaviest edge, the second heaviest, and the rest. See `formulas.strength_without`.
+A strength is held in three parts: the heaviest edge, the second heaviest, and the rest.
+See `formulas.strength_without`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Edge rows as DataFrames of arcs: `node`, `neighbour` and perhaps `weight`. A bipartite node is a (side, id) struct."""
+"""Edge rows as arcs: `node`, `neighbour` and perhaps `weight`. A bipartite node is a (side, id) struct."""
 
 from __future__ import annotations
 

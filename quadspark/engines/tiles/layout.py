@@ -26,6 +26,7 @@ class Layout:
     slices: int
     weighted: bool
     tile_memory: int
+    text_ids: bool = False
 
     @property
     def tile_tasks(self) -> int:
@@ -36,6 +37,21 @@ class Layout:
         return self.planned_colours * _fewest_colours(
             nodes, edges, self.weighted, self.tile_memory, self.planned_colours
         )
+
+    def task_bytes(self, rows: int, nodes: int, edges: int) -> int:
+        bucket = 2 * rows * bucket_bytes_per_arc(self.weighted, self.text_ids) // self.buckets
+        return max(bucket, int(block_bytes(nodes, edges, self.colours(nodes, edges), self.weighted) / BLOCK_SHARE))
+
+    def shuffle_bytes(self, rows: int, nodes: int, edges: int) -> int:
+        """The columns of `letters`, added up before compression."""
+        colours, weight, name = self.colours(nodes, edges), 8 * self.weighted, 16 if self.text_ids else 8
+        block_rows = min(edges, nodes * colours)
+        arcs = 2 * rows * (2 * name + weight)
+        neighbours = 2 * edges * (4 + 2 * weight) + min(2 * edges, nodes * self.buckets) * (name + 16)
+        blocks = self.slices * (edges * (4 + weight) + block_rows * 12)
+        fans = colours * (2 * edges * (4 + weight) + nodes * (20 + weight))
+        credits = self.slices * (block_rows * (12 + weight) + nodes * (28 + 3 * weight))
+        return arcs + neighbours + blocks + fans + credits + colours * nodes * (20 + 2 * weight)
 
 
 def plan_layout(rows: int, cores: int, tile_memory: int, weighted: bool, text_ids: bool) -> Layout:
@@ -48,7 +64,7 @@ def plan_layout(rows: int, cores: int, tile_memory: int, weighted: bool, text_id
     slices = _round_up(colours * slices, cores) // colours
     for_buckets = -(-2 * rows * bucket_bytes_per_arc(weighted, text_ids) // tile_memory)
     buckets = _round_up(_round_up(max(for_buckets, 1), cores), slices)
-    return Layout(buckets, colours, slices, weighted, tile_memory)
+    return Layout(buckets, colours, slices, weighted, tile_memory, text_ids)
 
 
 def bucket_bytes_per_arc(weighted: bool, text_ids: bool) -> int:

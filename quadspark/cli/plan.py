@@ -1,0 +1,76 @@
+"""Measure a graph's size without counting anything, and estimate what `quadspark run` with the same flags will take."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from quadspark.cli.job import add_job_flags, open_job
+from quadspark.cli.job_flags import add_extra_flag
+from quadspark.cli.terminal import print_table
+from quadspark.edges import Edges, LocalEdges
+from quadspark.progress import phase
+from quadspark.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... [options]"
+    add_job_flags(parser, output=False)
+    add_extra_flag(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with open_job(args) as job:
+        rows = _estimates(job.read(), job.settings)
+    print()
+    print_table(rows.items())
+
+
+def _estimates(edges: Edges, settings: Settings) -> dict[str, Any]:
+    from quadspark import plan
+    from quadspark.engines import cluster
+    from quadspark.engines.graph import simple_graph
+    from quadspark.engines.keep import Keeper
+
+    weighted = edges.weighted or settings.merge == "count"
+    if isinstance(edges, LocalEdges):
+        engine, cores = "memory", plan.local_cores()
+        with phase("merge edges"):
+            size = plan.graph_size(simple_graph(edges))
+        needs: dict[str, Any] = {"memory": _bytes(plan.memory_needed(edges.row_count, weighted))}
+    else:
+        from quadspark.engines.sql.ranking import ranked_graph
+
+        spark = edges.rows.sparkSession
+        engine, cores = cluster.choose_engine(spark, settings.engine), cluster.cores(spark)
+        with phase("merge edges"), Keeper(settings.scratch) as keeper:
+            size = plan.ranked_size(ranked_graph(edges, "max", keeper))
+        needs = {"shuffle volume": _bytes(plan.sql_shuffle_bytes(size, weighted))}
+        if engine == "tiles":
+            from quadspark.engines.tiles.pipeline import layout_for
+
+            layout = layout_for(edges, settings.merge, settings.tile_memory)
+            needs = {
+                "tiles": layout.colours(size.nodes, size.edges) * layout.slices,
+                "memory per task": _bytes(layout.task_bytes(edges.row_count, size.nodes, size.edges)),
+                "shuffle volume": _bytes(layout.shuffle_bytes(edges.row_count, size.nodes, size.edges)),
+            }
+    plan.warn_if_slow(size, engine, weighted, settings.extra, cores)
+    seconds = plan.seconds(size, engine, weighted, cores)
+    seconds += plan.lind_seconds(size, engine, cores) if "lind" in settings.extra else 0
+    return {
+        "nodes": size.nodes,
+        "edges": size.edges,
+        "largest degree": size.max_degree,
+        "ordered paths": size.ordered_paths,
+        "engine": engine,
+        **needs,
+        f"time on {cores} cores": f"about {plan.duration(seconds)}",
+    }
+
+
+def _bytes(count: float) -> str:
+    for power, unit in ((4, "TB"), (3, "GB"), (2, "MB")):
+        if count >= 1024**power:
+            return f"{count / 1024**power:,.1f} {unit}"
+    return "under 1 MB"

@@ -1,0 +1,55 @@
+import re
+
+import networkx as nx
+import pytest
+
+from quadspark import plan
+from quadspark.engines import cluster
+
+# In K(3,4) the three hubs come first, and each of the other four is the centre of a path for each pair of them.
+SIZE = {"nodes": "7", "edges": "12", "largest degree": "4", "ordered paths": "12"}
+
+
+@pytest.fixture
+def edges(cwd):
+    rows = [*nx.complete_bipartite_graph(3, 4).edges, (3, 0), (1, 1)]
+    (cwd / "edges.csv").write_text("src,dst\n" + "".join(f"{a},{b}\n" for a, b in rows))
+    return "edges.csv"
+
+
+def table(done):
+    assert done.status == 0, done.err
+    return dict(re.split(r"\s{3,}", line.strip()) for line in done.out.strip().splitlines())
+
+
+def test_a_plan_in_memory_writes_nothing(quadspark, edges, cwd):
+    done = quadspark("plan", edges)
+    assert table(done).items() >= (SIZE | {"engine": "memory"}).items()
+    assert "WARNING" not in done.err
+    assert [path.name for path in cwd.iterdir()] == [edges]
+
+
+def test_a_plan_for_tiles(quadspark, edges, spark):
+    found = table(quadspark("plan", edges, "--engine", "tiles"))
+    assert found.items() >= (SIZE | {"engine": "tiles", "tiles": str(cluster.cores(spark))}).items()
+    assert {"memory per task", "shuffle volume"} < found.keys()
+
+
+@pytest.mark.parametrize("command", [["plan"], ["run", "--output", "out"]])
+def test_the_plan_and_the_job_give_the_same_warnings(quadspark, edges, monkeypatch, command):
+    monkeypatch.setitem(plan.SECONDS_PER_PATH, "memory", 3600)
+    monkeypatch.setattr(plan, "local_cores", lambda: 2)
+    monkeypatch.setattr(plan, "machine_memory", lambda: 100)
+    done = quadspark(*command, edges, "--engine", "memory", "--extra", "lind")
+    assert done.status == 0
+    assert "must visit 1.2e+01 paths: about 6 hours on 2 cores" in done.err
+    assert "Lind's coefficient visits all 3.0e+01 length-2 paths" in done.err
+    assert "The memory engine needs about" in done.err
+
+
+def test_sql_is_hopeless_where_tiles_is_not(caplog):
+    rmat20 = plan.Size(nodes=646_493, edges=15_702_142, max_degree=64_000, ordered_paths=56 * 10**8, all_paths=0)
+    plan.warn_if_slow(rmat20, "memory", False, (), cores=2)
+    assert not caplog.text
+    plan.warn_if_slow(rmat20, "sql", False, (), cores=2)
+    assert "--engine tiles" in caplog.text
