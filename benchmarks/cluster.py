@@ -50,10 +50,9 @@ def standalone(
     """`cores` and `memory` are each worker's. Logs and the executors' folders go under `home`."""
     home.mkdir(parents=True, exist_ok=True)
     env = {
-        **spark_environment(),
+        **(env or spark_environment()),
         "SPARK_LOCAL_DIRS": str(home / "local"),
         "SPARK_DAEMON_JAVA_OPTS": "-Dspark.master.rest.enabled=false -XX:+UseSerialGC -XX:TieredStopAtLevel=1",
-        **(env or {}),
     }
     with ExitStack() as stack:
 

@@ -14,14 +14,14 @@ if sys.platform != "linux":  # processes are found through /proc
 
 @pytest.fixture(scope="session")
 def edges(tmp_path_factory):
-    """A weighted R-MAT graph of 65,536 rows, with hubs, repeats and self-loops."""
-    return graphs.generate("rmat", 12, tmp_path_factory.mktemp("graph")).weighted()
+    """A weighted R-MAT graph of 8,192 rows, with hubs, repeats and self-loops."""
+    return graphs.generate("rmat", 9, tmp_path_factory.mktemp("graph")).weighted()
 
 
 @pytest.fixture(scope="session")
 def expected(edges):
     nodes = quadspark.coefficients(pd.read_parquet(edges), weight="weight")
-    assert nodes["quadrangles"].sum() > 10**7
+    assert nodes["quadrangles"].sum() > 10**5
     return nodes.sort_values("id", ignore_index=True)
 
 

@@ -34,7 +34,9 @@ def shell(**variables):
     kept = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "PYSPARK", "SPARK"))
     }
-    return {**kept, "SPARK_LOCAL_IP": LOOPBACK, **{name: str(value) for name, value in variables.items()}}
+    # The graphs are small, so a JVM would spend most of its time on optimising itself.
+    own = {"SPARK_LOCAL_IP": LOOPBACK, "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"}
+    return kept | own | {name: str(value) for name, value in variables.items()}
 
 
 def without_cache_folders():

@@ -1,0 +1,86 @@
+"""A real Spark Connect server on loopback, whose Python has quadspark's dependencies but not quadspark."""
+
+import json
+import socket
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pyspark
+import pytest
+
+from benchmarks.cluster import LOOPBACK, SPARK_BIN, await_line
+from benchmarks.process import started
+from tests.conftest import ROOT
+from tests.deployment.events import EventLog
+from tests.deployment.machines import assert_same_nodes, python_without, run, shell
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    pytest.importorskip("grpc")
+    if pyspark.__version__.startswith("3."):
+        pytest.skip("Spark 3.5's server is a separate jar, and cannot be bound to loopback")
+    home = tmp_path_factory.mktemp("server")
+    events = EventLog(home)
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        port = probe.getsockname()[1]
+    command = [str(SPARK_BIN / "spark-submit"), "--properties-file", str(ROOT / "conf" / "local.properties")]
+    for setting in (f"connect.grpc.binding.address={LOOPBACK}", f"connect.grpc.binding.port={port}", "log.level=INFO"):
+        command += ["--conf", f"spark.{setting}"]
+    command += [*events.flags(), "--conf", "spark.sql.shuffle.partitions=4"]
+    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+    python = python_without(home / "environment")
+    env = shell(SPARK_HOME=SPARK_BIN.parent, PYSPARK_PYTHON=python, SPARK_LOCAL_DIRS=home)
+    with started(command, home / "server.log", env, home) as process:
+        await_line(process, home / "server.log", "Spark Connect server started")
+        yield SimpleNamespace(url=f"sc://{LOOPBACK}:{port}", events=events)
+
+
+@pytest.fixture(params=["cache", "scratch"])
+def scratch(request, tmp_path):
+    return tmp_path / "scratch" if request.param == "scratch" else None
+
+
+@pytest.fixture
+def client(server, scratch, tmp_path):
+    """Runs a command, and checks that it leaves nothing behind, here or on the server."""
+
+    def run_and_check(*command):
+        before = server.events.ever_cached()
+        (tmp_path / "tmp").mkdir()
+        run([sys.executable, *command], tmp_path, shell(TMPDIR=tmp_path / "tmp", PYTHONPATH=ROOT))
+        deadline = time.monotonic() + 30  # the server logs its events a little late
+        while server.events.still_cached() - before and time.monotonic() < deadline:
+            time.sleep(0.2)
+        assert server.events.still_cached() - before == set()
+        assert bool(server.events.ever_cached() - before) == (scratch is None)
+        assert list((tmp_path / "tmp").iterdir()) == []
+        assert scratch is None or list(scratch.rglob("*")) == []
+
+    return run_and_check
+
+
+def test_the_command(server, client, scratch, edges, expected, tmp_path):
+    flags = ["--scratch", scratch] if scratch else ["--engine", "sql"]
+    client("-m", "quadspark", "run", edges, "--weight", "weight", "--remote", server.url, "--output", "out", *flags)
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["engine"] == ("tiles" if scratch else "sql")
+    assert_same_nodes(tmp_path / "out" / "nodes", expected)
+
+
+def test_the_api(server, client, scratch, package_zip, edges, expected, tmp_path):
+    client(Path(__file__).with_name("connect_client.py"), server.url, edges, package_zip, *filter(None, [scratch]))
+    assert_same_nodes(tmp_path / "nodes", expected)
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert seen.pop("summary")["quadrangles"] == expected["quadrangles"].sum() // 4
+    assert seen == {
+        "frame": "pyspark.sql.connect.dataframe",
+        "scratch_in_use": bool(scratch),
+        "closed_paths": 4,
+        "same_settings": True,
+        "views": [],
+    }

@@ -1,0 +1,79 @@
+"""Installed outside the checkout. The dependencies are those of the running environment, to save downloading them."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+from tests.deployment.machines import (
+    assert_same_nodes,
+    python_without,
+    run,
+    shell,
+    site_packages,
+    without_cache_folders,
+)
+
+pytestmark = pytest.mark.slow
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+
+
+def install(requirement, folder):
+    python = python_without(folder / "environment")
+    run([python, *PIP[1:], "install", "--no-deps", "--no-compile", requirement], folder)
+    return folder / "environment"
+
+
+def files_of(package):
+    files = (path for path in package.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(package): path.read_bytes() for path in files}
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree as git would commit it, so that the test needs no commit and an ignored source file shows."""
+    folder = tmp_path_factory.mktemp("repository")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    subprocess.run([*git, "init", "--quiet"], cwd=folder, check=True)
+    for command in (["add", "--all"], ["commit", "--quiet", "--no-verify", "--message", "Test"]):
+        subprocess.run([*git, f"--git-dir={folder / '.git'}", "--work-tree=.", *command], cwd=ROOT, check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], folder)
+    return install(next(folder.glob("quadspark-*.whl")), folder)
+
+
+@pytest.fixture(scope="module")
+def from_git(tmp_path_factory, repository):
+    return install(f"git+{repository.as_uri()}", tmp_path_factory.mktemp("git"))
+
+
+def test_both_installs_hold_the_whole_package(from_wheel, from_git):
+    for environment in (from_wheel, from_git):
+        assert files_of(site_packages(environment) / "quadspark") == files_of(ROOT / "quadspark")
+
+
+# The two installs are equal byte for byte, so they share out the Spark engines, which are dear to start.
+@pytest.mark.parametrize(("source", "engine"), [("from_git", "memory"), ("from_wheel", "tiles"), ("from_git", "sql")])
+def test_the_command_runs(source, engine, request, edges, expected, tmp_path):
+    command = request.getfixturevalue(source) / "bin" / "quadspark"
+    run([command, "run", edges, "--weight", "weight", "--engine", engine, "--output", "out"], tmp_path)
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["engine"] == engine
+    assert_same_nodes(tmp_path / "out" / "nodes", expected)
+    assert {path.name for path in tmp_path.iterdir()} == {"out", "command.log"}
+
+
+def test_a_read_only_install_runs(from_wheel, edges, expected, tmp_path):
+    for module in list((site_packages(from_wheel) / "quadspark").rglob("__init__.py")):
+        shutil.rmtree(module.parent / "__pycache__", ignore_errors=True)
+        (module.parent / "__pycache__").touch()
+    command = [from_wheel / "bin" / "quadspark", "run", edges, "--weight", "weight", "--output", "out"]
+    run(command, tmp_path, shell(**without_cache_folders()))
+    assert_same_nodes(tmp_path / "out" / "nodes", expected)
