@@ -65,10 +65,17 @@ class CatalogTable:
         """Fill a staging table, run the block, and only if that succeeds put the table in place."""
         if isinstance(nodes, pa.Table):
             nodes = self._spark.createDataFrame(nodes.to_pandas(), from_arrow_schema(plain(nodes).schema))
-        provider = details(self._spark, self._name).get("Provider", "").lower()
+        existing = details(self._spark, self._name)
+        provider = existing.get("Provider", "").lower()
         if provider in _TRANSACTIONAL:
             yield
-            nodes.write.format(provider).mode("overwrite").option("overwriteSchema", "true").saveAsTable(self._name)
+            writer = nodes.write.format(provider).mode("overwrite").option("overwriteSchema", "true")
+            if provider == "delta":
+                # By its path, because Delta 3.3 cannot replace a table by name on recent releases of Spark 3.5.
+                writer.save(existing["Location"])
+                self._spark.catalog.refreshTable(self._name)
+            else:
+                writer.saveAsTable(self._name)
             return
         for leftover in self._staging_tables():
             self._drop(leftover)
