@@ -45,6 +45,7 @@ def test_unknown_nodes_on_two_mode_data(spark):
         links.features(edges, [(70, 1), (1, 70), (1, 71)], bipartite=True)
 
 
+@pytest.mark.slow
 def test_candidates_of_a_walk_that_must_choose(spark, monkeypatch):
     edges, width = frame(hubs(80)), 4
     expected = numbered(edges).candidate_sample(np.arange(80), width)
@@ -68,6 +69,7 @@ def test_predictions(spark, monkeypatch, tmp_path, bipartite):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_evaluation_of_a_sample(spark, monkeypatch):
     monkeypatch.setattr(evaluation, "LARGE_NODES", 100)
     monkeypatch.setattr(evaluation, "SAMPLE_NODES", 40)
