@@ -22,7 +22,7 @@ from quadspark.links.walk import step
 from quadspark.measure import node_columns
 
 Columns = dict[str, np.ndarray]
-THREADS = numba.config.NUMBA_NUM_THREADS  # as many as the memory engine takes
+THREADS = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]  # as many as the memory engine takes
 
 
 @dataclass(frozen=True)

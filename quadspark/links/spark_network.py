@@ -85,7 +85,7 @@ class SparkNetwork:
             nodes = nodes.unionByName(edges.nodes.select("id", side.alias("side")))
         checksum = F.crc32(F.col("id").cast("string").cast("binary"))
         nodes = self.stages.stage(nodes.distinct().withColumn("bucket", F.shiftright(checksum, 32 - BUCKET_BITS)))
-        counts = dict(nodes.groupBy("bucket").count().collect())
+        counts = {row["bucket"]: row["count"] for row in nodes.groupBy("bucket").count().collect()}
         starts = list(accumulate((counts.get(bucket, 0) for bucket in range(2**BUCKET_BITS)), initial=0))
         start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("bucket").cast("int")]
         place = F.row_number().over(Window.partitionBy("bucket").orderBy(checksum, "side", "id")) - 1

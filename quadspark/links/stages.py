@@ -13,6 +13,9 @@ from quadspark.storage import has_jvm
 
 
 class Stages(Keeper):
+    def __enter__(self) -> Stages:
+        return self
+
     def stage(self, table: DataFrame) -> DataFrame:
         """Keep a table, under a plan that does not describe how it was made."""
         if self._scratch is not None:

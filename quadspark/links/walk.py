@@ -54,7 +54,7 @@ def _step(
         best = [(0.0, 0.0, 0)] * width
         for y in touched[:count]:
             if strength[y] > 0 and strength[y] >= best[0][0]:
-                heapq.heappushpop(best, (strength[y], degree[y], -y))
+                heapq.heappushpop(best, (strength[y], degree[y], -y))  # type: ignore[misc]
             strength[y] = 0
         for total, its_degree, negated in best:
             if total > 0:
