@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from quadspark.errors import InputError
 from quadspark.progress import log
+from quadspark.storage import has_jvm
 from quadspark.version import __version__
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def cores(spark: SparkSession) -> int:
     """Spark's default parallelism, which is how many partitions a range gets."""
     from pyspark.sql import functions as F
 
-    if type(spark).__module__ == "pyspark.sql.session":
+    if has_jvm(spark):
         return spark.sparkContext.defaultParallelism
     return spark.range(1 << 16).select(F.spark_partition_id().alias("part")).agg(F.max("part")).collect()[0][0] + 1
 

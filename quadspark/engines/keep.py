@@ -20,8 +20,9 @@ _handed_over: Kept = {}
 class Keeper:
     """Keeps tables in Spark's cache, or as Parquet under `scratch`, until it is closed.
 
-    Keep few tables that stand on each other: Spark describes a cached table's whole plan twice wherever it is read,
-    so the text that the driver builds for each query grows exponentially with their depth.
+    Spark describes a cached table's whole plan twice wherever it is read, so the text that the driver builds for each
+    query grows exponentially with the depth of the tables. A kept table hides its plan, except over Spark Connect
+    without `scratch`: keep few tables there that stand on each other.
     """
 
     def __init__(self, scratch: str | None = None) -> None:
@@ -46,6 +47,7 @@ class Keeper:
                 kept = table.where(F.lit(token).isNotNull()).persist()
                 undo.callback(kept.unpersist)
                 kept.count()
+                kept = _without_plan(kept) if storage.has_jvm(spark) else kept
             else:
                 folder = storage.join(self._scratch, token)
                 undo.callback(storage.filesystem(folder, spark).delete, folder)
@@ -62,6 +64,14 @@ class Keeper:
         while self._kept:
             _, (_, free) = self._kept.popitem()
             free()
+
+
+def _without_plan(table: DataFrame) -> DataFrame:
+    """By way of an RDD which, unlike a checkpoint, can be computed again when an executor is lost."""
+    from pyspark.sql import DataFrame
+
+    spark = table.sparkSession
+    return DataFrame(spark._jsparkSession.createDataFrame(table._jdf.rdd(), table._jdf.schema()), spark)
 
 
 def free_on_release(table: DataFrame, free: Callable[[], object]) -> DataFrame:

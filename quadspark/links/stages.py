@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from pyspark.errors import PySparkNotImplementedError
 from pyspark.sql import DataFrame
 
@@ -18,13 +16,8 @@ class Stages(Keeper):
 
     def stage(self, table: DataFrame) -> DataFrame:
         """Keep a table, under a plan that does not describe how it was made."""
-        if self._scratch is not None:
+        if self._scratch is not None or has_jvm(table.sparkSession):
             return self.keep(table)
-        spark: Any = table.sparkSession
-        if has_jvm(spark):
-            # Unlike a checkpoint, an RDD can be computed again when an executor is lost.
-            kept: Any = self.keep(table)._jdf
-            return DataFrame(spark._jsparkSession.createDataFrame(kept.rdd(), kept.schema()), spark)
         try:
             return table.localCheckpoint()  # The server frees it when the client drops it.
         except PySparkNotImplementedError:

@@ -16,7 +16,8 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from quadspark.arrays import text_array, to_numpy, to_table
@@ -33,6 +34,7 @@ from quadspark.engines.tiles.split import split_edges, split_nodes
 BATCHES_PER_TILE_MEMORY = 32
 CELL_BYTES = range(256, 64 << 10)
 ROWS_PER_BATCH = 1 << 16
+SPARKS_ROWS_PER_BATCH = 10_000
 
 _COUNTS = ("loop_rows", "degree", "triangles", "quadrangles", "ote", "neighbour_ote")
 _WEIGHTED = (
@@ -48,7 +50,7 @@ def layout_for(edges: SparkEdges, merge: str, tile_memory: int) -> Layout:
 
 def count(edges: SparkEdges, merge: str, lind: bool, layout: Layout) -> DataFrame:
     """The sums of `quadspark.engines`."""
-    cells_per_batch = int(edges.rows.sparkSession.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch") or 0)
+    cells_per_batch = _rows_per_arrow_batch(edges.rows.sparkSession)
     cell_bytes = layout.tile_memory // BATCHES_PER_TILE_MEMORY // max(cells_per_batch, 1)
     cell_bytes = min(max(cell_bytes, CELL_BYTES.start), CELL_BYTES.stop)
 
@@ -67,6 +69,13 @@ def count(edges: SparkEdges, merge: str, lind: bool, layout: Layout) -> DataFram
     schema = [f"id {dict(rows.dtypes)['src']}", *(["side string"] if edges.bipartite else [])]
     schema += [f"{name} long" for name in _COUNTS] + [f"{name} double" for name in floats]
     return post.receive(mail, layout.buckets, partial(_total, layout, floats), ", ".join(schema))
+
+
+def _rows_per_arrow_batch(spark: SparkSession) -> int:
+    try:
+        return int(spark.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch") or 0)
+    except PySparkException:  # serverless platforms hide most settings
+        return SPARKS_ROWS_PER_BATCH
 
 
 def _total(layout: Layout, floats: tuple[str, ...], bucket: int, mail: Iterator[post.Letter]) -> post.Batches:
