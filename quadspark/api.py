@@ -137,7 +137,7 @@ def with_coefficients(graph: Any, **options: Any) -> Any:
 
 
 def release(result: Any) -> None:
-    """Free the cache or scratch files behind a Spark result. Pass the very object that was returned, and use it no more.
+    """Free the cache or files behind a Spark result. Pass the very object that was returned, and use it no more.
 
     Results in memory need no release, and are left alone.
     """

@@ -8,6 +8,8 @@ from typing import Any
 
 import numba
 
+THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]  # the cores that this process may use
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and cache the machine code where there is a place for it.

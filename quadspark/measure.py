@@ -111,8 +111,10 @@ def _spark_sums(edges: SparkEdges, settings: Settings, keeper: Keeper) -> tuple[
             else:
                 from quadspark.engines.tiles import pipeline
 
-                layout = pipeline.layout_for(edges, settings.merge, settings.tile_memory)
-                sums = pipeline.count(edges, settings.merge, lind, layout)
+                working.close()
+                layout = pipeline.layout_for(edges, settings.merge, lind, settings.tile_memory)
+                plan.warn_if_tiles_are_small(layout)
+                sums = pipeline.count(edges, settings.merge, layout)
             sums = keeper.keep(sums)
             if "strength" in sums.columns:
                 sums = cancellation.with_weighted_open_counts(sums, edges, settings.merge, keeper)

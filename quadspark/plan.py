@@ -16,10 +16,12 @@ from quadspark.progress import log
 if TYPE_CHECKING:
     from quadspark.engines.graph import Graph
     from quadspark.engines.sql.ranking import RankedGraph
+    from quadspark.engines.tiles.layout import Layout
 
 # Core-seconds for each edge, and for each length-2 path visited.
 SECONDS_PER_EDGE = {"memory": 0.2e-6, "tiles": 2e-6, "sql": 20e-6}
 SECONDS_PER_PATH = {"memory": 2e-9, "tiles": 2e-9, "sql": 1.5e-6}
+SECONDS_PER_EDGE_AND_COLOUR = 0.3e-6
 START_SECONDS = {"memory": 1, "tiles": 30, "sql": 30}
 WEIGHTED_COST = 2.5
 LIND_PATH_COST = 2  # in ordered paths
@@ -27,6 +29,7 @@ SQL_BYTES_PER_EDGE = 200
 SQL_BYTES_PER_PATH = 30
 HOPELESS_SECONDS = 3600
 SLOW_LIND_SECONDS = 60
+MANY_COLOURS = 64
 
 BYTES_PER_ROW = 60
 BYTES_PER_WEIGHTED_ROW = 100
@@ -70,8 +73,9 @@ def ranked_size(graph: RankedGraph) -> Size:
     return Size(graph.nodes.count(), *(int(total or 0) for total in totals))
 
 
-def seconds(size: Size, engine: str, weighted: bool, cores: int) -> float:
-    work = size.edges * SECONDS_PER_EDGE[engine] + size.ordered_paths * SECONDS_PER_PATH[engine]
+def seconds(size: Size, engine: str, weighted: bool, cores: int, colours: int = 1) -> float:
+    per_edge = SECONDS_PER_EDGE[engine] + (colours - 1) * SECONDS_PER_EDGE_AND_COLOUR
+    work = size.edges * per_edge + size.ordered_paths * SECONDS_PER_PATH[engine]
     return START_SECONDS[engine] + work * (WEIGHTED_COST if weighted else 1) / cores
 
 
@@ -94,6 +98,14 @@ def warn_if_slow(size: Size, engine: str, weighted: bool, extra: Collection[str]
         log.warning(
             f"Lind's coefficient visits all {size.all_paths:.1e} length-2 paths, where the other columns need "
             f"{size.ordered_paths:.1e}: about {duration(estimate)} more on {cores} cores. Leave out lind to save that."
+        )
+
+
+def warn_if_tiles_are_small(layout: Layout) -> None:
+    if (colours := layout.tile_tasks // layout.slices) > MANY_COLOURS:
+        log.warning(
+            f"With this tile memory every edge is shuffled about {2 * colours:,} times. "
+            "That falls in proportion as you raise --tile-memory, and the executors' memory overhead with it."
         )
 
 
@@ -127,6 +139,6 @@ def machine_memory() -> int:
 
 
 def local_cores() -> int:
-    import numba
+    from quadspark.jit import THREADS  # only now, because the sql engine runs without Numba
 
-    return numba.config.NUMBA_NUM_THREADS
+    return THREADS

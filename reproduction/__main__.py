@@ -46,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--engine", choices=("memory", "tiles", "sql"), default="memory", help="default: memory")
     parser.add_argument("--only", choices=PARTS, action="append", help="may be repeated; table1 alone writes no file")
     parser.add_argument("--networks", type=lambda names: names.split(","), metavar="NAME,...", help="default: all")
-    parser.add_argument("--output", default="out/paper", metavar="DIR", help="default: out/paper")
+    parser.add_argument("--output", default="out-paper", metavar="DIR", help="default: out-paper")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result at --output")
     return parser
 
@@ -130,10 +130,10 @@ def _later_parts(
 
         summary["classification"] = reproduce_classification(networks, measured, folder)
     if "links" in parts:
-        from quadspark.links import paper
+        from reproduction import links
 
-        summary["links"] = list(paper.scores(root / "paper", [network.name for network in networks]))
-        text = paper.table(summary["links"])
+        summary["links"] = list(links.scores(root / "paper", [network.name for network in networks]))
+        text = links.table(summary["links"])
         print(f"\nLink prediction\n\n{text}")
         folder.write_text("links.md", text + "\n")
     return summary

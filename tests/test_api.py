@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from pyspark.sql import DataFrameWriter
 
 import quadspark
 from quadspark import api
@@ -88,6 +89,20 @@ def test_only_the_result_stays_cached_and_the_session_is_unchanged(spark, engine
     quadspark.release(table)
     assert cached(spark) == before
     assert spark.sql("SET").collect() == settings
+
+
+def test_a_scratch_folder_that_executors_do_not_share_is_refused(spark, tmp_path, monkeypatch):
+    write = DataFrameWriter.parquet
+
+    def write_one_part_elsewhere(writer, path):
+        write(writer, path)
+        next(tmp_path.rglob("part-*")).unlink()
+
+    monkeypatch.setattr(DataFrameWriter, "parquet", write_one_part_elsewhere)
+    monkeypatch.setattr("quadspark.storage.is_local_master", lambda _: False)
+    with pytest.raises(quadspark.InputError, match="do not share"):
+        quadspark.coefficients(graphs.to_spark(spark, graphs.CANCELLING), engine="sql", scratch=tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 def test_scratch_replaces_the_cache(spark, tmp_path):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from quadspark import storage
+from quadspark.cli.job_flags import refuse_empty
 from quadspark.cli.target import Target
 from quadspark.errors import InputError
 
@@ -27,8 +28,7 @@ def add_connector_flags(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def session_to_reach(paths: Sequence[str], args: argparse.Namespace) -> Iterator[SparkSession | None]:
     """A local Spark session if the paths need one. It runs no job."""
-    if "" in paths:
-        raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
+    refuse_empty(*paths)
     target = Target.from_flags(argparse.Namespace(conf=args.conf, master="local[1]", remote=None))
     remote = [path for path in paths if storage.is_remote(path)]
     if not remote or (not target.conf and all(map(_arrow_reaches, remote))):

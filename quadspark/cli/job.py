@@ -15,7 +15,7 @@ from quadspark import plan
 from quadspark.cli import interrupts
 from quadspark.cli.credentials import described
 from quadspark.cli.input_flags import read_options
-from quadspark.cli.job_flags import add_job_flags
+from quadspark.cli.job_flags import refuse_empty
 from quadspark.cli.target import Target, is_submitted
 from quadspark.edges import Edges
 from quadspark.errors import InputError
@@ -26,8 +26,6 @@ from quadspark.storage import filesystem, is_remote, qualify
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-__all__ = ["Job", "add_job_flags", "open_job"]
 
 _TABLE = "table:"
 _NOT_OPTIONS = ("inputs", "config", "verbose", "command_name", "spark_only")
@@ -67,8 +65,7 @@ class Job:
         )
         self.spark: SparkSession | None = None  # None when the graph is read into memory
         self.session: SparkSession | None = None  # also there when only the output needs Spark
-        if "" in (self._output, args.scratch, *self.inputs):
-            raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
+        refuse_empty(self._output, args.scratch, *self.inputs)
 
     def open(self, stack: ExitStack) -> None:
         # A local output is refused before the JVM starts, and cleared up after it has gone.
@@ -92,11 +89,11 @@ class Job:
             locations = (details(self.session, table).get("Location") for table in self.input_tables)
             self.folder.refuse_overlap([location for location in locations if location])
 
-    def read(self, options: reading.ReadOptions | None = None) -> Edges:
+    def read(self) -> Edges:
         with phase("read"):
             if self.spark is None:
-                return reading.read_local(self.inputs, options or self.options)
-            return reading.read_spark(self.spark, self.inputs, options or self.options)
+                return reading.read_local(self.inputs, self.options)
+            return reading.read_spark(self.spark, self.inputs, self.options)
 
     def commit(self, figures: Mapping[str, Any]) -> None:
         """Publish the result. Its summary holds `figures`, and what it takes to repeat the run."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from quadspark.cli.input_flags import add_input_flags
+from quadspark.errors import InputError
 from quadspark.output import FORMATS
 from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, EXTRAS, MERGES
 
@@ -31,6 +32,11 @@ def add_extra_flag(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...",
         help=f"more measures for each node: {', '.join(EXTRAS)}",
     )
+
+
+def refuse_empty(*paths: str | None) -> None:
+    if "" in paths:
+        raise InputError("A path is empty. If it comes from a variable, check that the variable is set.")
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:

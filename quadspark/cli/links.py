@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from quadspark import input as reading
-from quadspark.cli.job import Job, add_job_flags, open_job
+from quadspark.cli.job import Job, open_job
+from quadspark.cli.job_flags import add_job_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.edges import Edges
 from quadspark.errors import InputError, require_extra
@@ -82,7 +83,7 @@ def _evaluate(args: argparse.Namespace) -> None:
 
 def _predict(args: argparse.Namespace) -> None:
     options = PredictionOptions(args.top, args.seed)
-    require_extra("links", "xgboost")
+    require_extra("links", "xgboost", "sklearn")
     with _links_job(args, [] if args.for_nodes is None else [args.for_nodes], "links/") as job:
         edges, chosen = job.read(), None
         for path in job.other_inputs:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from quadspark.cli.job import add_job_flags, open_job
-from quadspark.cli.job_flags import add_extra_flag
+from quadspark.cli.job import open_job
+from quadspark.cli.job_flags import add_extra_flag, add_job_flags
 from quadspark.cli.terminal import print_table
 from quadspark.edges import Edges, LocalEdges
 from quadspark.progress import phase
@@ -32,7 +32,7 @@ def _estimates(edges: Edges, settings: Settings) -> dict[str, Any]:
     from quadspark.engines.graph import simple_graph
     from quadspark.engines.keep import Keeper
 
-    weighted = edges.weighted or settings.merge == "count"
+    weighted, colours = edges.weighted or settings.merge == "count", 1
     if isinstance(edges, LocalEdges):
         engine, cores = "memory", plan.local_cores()
         with phase("merge edges"):
@@ -49,14 +49,16 @@ def _estimates(edges: Edges, settings: Settings) -> dict[str, Any]:
         if engine == "tiles":
             from quadspark.engines.tiles.pipeline import layout_for
 
-            layout = layout_for(edges, settings.merge, settings.tile_memory)
+            layout = layout_for(edges, settings.merge, "lind" in settings.extra, settings.tile_memory)
+            plan.warn_if_tiles_are_small(layout)
+            colours = layout.colours(size.nodes, size.edges)
             needs = {
-                "tiles": layout.colours(size.nodes, size.edges) * layout.slices,
-                "memory per task": _bytes(layout.task_bytes(edges.row_count, size.nodes, size.edges)),
+                "tiles": colours * layout.slices,
+                "memory per task": _bytes(layout.task_bytes(edges.row_count, size.nodes, size.edges, size.max_degree)),
                 "shuffle volume": _bytes(layout.shuffle_bytes(edges.row_count, size.nodes, size.edges)),
             }
     plan.warn_if_slow(size, engine, weighted, settings.extra, cores)
-    seconds = plan.seconds(size, engine, weighted, cores)
+    seconds = plan.seconds(size, engine, weighted, cores, colours)
     seconds += plan.lind_seconds(size, engine, cores) if "lind" in settings.extra else 0
     return {
         "nodes": size.nodes,

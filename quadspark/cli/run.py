@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from quadspark.cli.job import Job, add_job_flags, open_job
-from quadspark.cli.job_flags import add_extra_flag
+from quadspark.cli.job import Job, open_job
+from quadspark.cli.job_flags import add_extra_flag, add_job_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.input import redact
 from quadspark.progress import phase

@@ -8,9 +8,11 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from quadspark import storage
+from quadspark.engines.cluster import cores
+from quadspark.errors import InputError
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
     Kept = dict[int, tuple[DataFrame, Callable[[], object]]]  # by the table's identity: the table, and what frees it
 
@@ -35,6 +37,10 @@ class Keeper:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def sibling(self) -> Keeper:
+        """A keeper of the same kind, for tables with a shorter life."""
+        return Keeper(self._scratch)
+
     def keep(self, table: DataFrame) -> DataFrame:
         from pyspark.sql import functions as F
 
@@ -51,7 +57,8 @@ class Keeper:
             else:
                 folder = storage.join(self._scratch, token)
                 undo.callback(storage.filesystem(folder, spark).delete, folder)
-                table.write.parquet(storage.spark_path(folder))
+                _refuse_unshared(spark, folder)
+                table.write.mode("overwrite").parquet(storage.spark_path(folder))
                 kept = spark.read.schema(table.schema).parquet(storage.spark_path(folder))
             self._kept[id(kept)] = kept, undo.pop_all().close
         return kept
@@ -64,6 +71,20 @@ class Keeper:
         while self._kept:
             _, (_, free) = self._kept.popitem()
             free()
+
+
+def _refuse_unshared(spark: SparkSession, folder: str) -> None:
+    """Executors that write a local path to their own disks lose rows, and Spark reports success."""
+    if storage.is_remote(folder) or storage.is_local_master(spark.conf.get("spark.master", None)):
+        return
+    tasks = cores(spark)
+    probe = spark.range(tasks, numPartitions=tasks)
+    probe.write.parquet(storage.spark_path(folder))
+    if spark.read.schema(probe.schema).parquet(storage.spark_path(folder)).count() != tasks:
+        raise InputError(
+            "The executors do not share the disk of the scratch folder. "
+            "Use one that all of them can reach, such as hdfs://... or s3a://..."
+        )
 
 
 def _without_plan(table: DataFrame) -> DataFrame:

@@ -6,7 +6,6 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
-import numba
 import numpy as np
 
 from quadspark import formulas
@@ -14,10 +13,12 @@ from quadspark.engines.graph import Graph
 from quadspark.engines.kernels import rows, strengths
 from quadspark.engines.kernels.quadrangles import Block, Fans
 from quadspark.engines.tile import NO_WEIGHTS, Sums, Tile, earlier_ends, halve_triangles
+from quadspark.jit import THREADS
 
 # Short turns even out the threads' loads, and let Ctrl-C through.
 MOST_ARCS_PER_TURN = 1 << 16
 FEWEST_TURNS = 8
+SPARE_SLOTS = 1 << 26
 
 
 def count(graph: Graph, lind: bool = False) -> Sums:
@@ -41,9 +42,10 @@ def _cycles(graph: Graph, lind: bool) -> Sums:
     ranks = np.arange(len(degrees), dtype=np.uint32)
     whole_block = Block(offsets, neighbours, weights, 0, 1)
     block = earlier_ends(whole_block, ranks)
-    # A thread needs arrays as long as the node list, so it must have more paths than that to count.
+    # A thread needs arrays as long as the node list, so it must have more paths than that to count, and the arrays of
+    # all threads must stay in proportion to the graph.
     paths = formulas.ordered_paths(degrees.astype(np.float64), degrees if lind else np.diff(block.offsets)).sum()
-    threads = int(min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (1 + len(ranks))))
+    threads = int(min(THREADS, 1 + min(paths, len(neighbours) + SPARE_SLOTS) // (1 + len(ranks))))
     arcs_per_turn = min(MOST_ARCS_PER_TURN, 1 + len(neighbours) // (threads * FEWEST_TURNS))
     bounds = np.unique([*np.searchsorted(offsets, np.arange(0, len(neighbours), arcs_per_turn)), len(ranks)])
     turns = list(pairwise(bounds))

@@ -39,11 +39,11 @@ def _encode_by_table(ids: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray] | None
 
 
 def _encode_by_hash(ids: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
-    if ids.type == pa.string() and ids.nbytes > _OFFSET_LIMIT:
-        ids = ids.cast(pa.large_string())
-    encoded = pc.dictionary_encode(ids)
+    is_long = ids.type == pa.string() and ids.nbytes > _OFFSET_LIMIT
+    encoded = pc.dictionary_encode(ids.cast(pa.large_string()) if is_long else ids)
+    distinct = encoded.chunks[-1].dictionary
     codes = np.concatenate([to_numpy(chunk.indices) for chunk in encoded.chunks])
-    return encoded.chunks[-1].dictionary, codes.view(np.uint32)
+    return distinct.cast(ids.type) if distinct.nbytes <= _OFFSET_LIMIT else distinct, codes.view(np.uint32)
 
 
 def text_buffers(ids: pa.Array) -> tuple[np.ndarray, np.ndarray]:

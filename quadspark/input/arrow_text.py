@@ -55,7 +55,8 @@ def _in_threads(path: str, name: str, layout: Layout) -> Iterator[tuple[pa.Table
     with ThreadPoolExecutor(threads) as pool:
         for block in _blocks(path, name, layout):
             running.append(pool.submit(_read_block, block, first, name, layout))
-            first += np.count_nonzero(np.frombuffer(block, np.uint8) == 10) if isinstance(block, bytes) else len(block)
+            lines = np.count_nonzero(np.frombuffer(block, np.uint8) == 10) if isinstance(block, bytes) else len(block)
+            first += int(lines)
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         while running:

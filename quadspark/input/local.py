@@ -55,7 +55,7 @@ def read_parts(source: Source, options: ReadOptions, node_list: bool = False) ->
 
         return read_documents(source, options, node_list)
     parts = []
-    announced = set()
+    announced: set[object] = set()
     for file, layout in sniff_all(source, options, node_list):
         name = source.name_of(file)
         with reading(name), storage.filesystem(file.path, source.spark).reading(file.path) as path:

@@ -64,7 +64,7 @@ def named_ends(names: Sequence[str]) -> list[Ends]:
         places.setdefault(word, {}).setdefault(rest, index)
 
     def found(pairs: Sequence[tuple[str, str]]) -> list[Ends]:
-        ends = []
+        ends: list[Ends] = []
         for src, dst in ((places[a], places[b]) for a, b in pairs if a in places and b in places):
             # source_id goes with target_id, not with target_name.
             shared = sorted(src.keys() & dst.keys(), key=lambda rest: (not rest.endswith("id"), src[rest]))

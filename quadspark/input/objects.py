@@ -109,7 +109,9 @@ def _is(thing: Any, package: str, kind: str) -> bool:
 
 
 def _options(roles: Mapping[str, Any], bipartite: bool) -> ReadOptions:
-    named = {role: "weight" if name is True else name for role, name in roles.items() if name is not False}
+    named: dict[str, Any] = {
+        role: "weight" if name is True else name for role, name in roles.items() if name is not False
+    }
     return ReadOptions(**named, bipartite=bipartite)
 
 
@@ -142,7 +144,7 @@ def _from_matrix(matrix: Any, weight: Column, time: Column, nodes: Any, bipartit
             raise InputError("The matrix is complex. Weights must be real numbers.")
         fields["weight"] = entries.data.astype(np.float64)
     counts = matrix.shape if bipartite else matrix.shape[:1]
-    listed = {"id": np.concatenate([np.arange(count, dtype=np.int64) for count in counts])}
+    listed: dict[str, Any] = {"id": np.concatenate([np.arange(count, dtype=np.int64) for count in counts])}
     if bipartite:
         listed["side"] = np.repeat(SIDES, counts)
     listed |= {role: [*listed[role].tolist(), *extra] for role, extra in _node_fields(nodes, bipartite).items()}

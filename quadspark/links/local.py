@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numba
 import numpy as np
 import pyarrow as pa
 
 from quadspark.edges import LocalEdges
 from quadspark.engines.graph import simple_graph
+from quadspark.jit import THREADS
 from quadspark.links.columns import COEFFICIENTS, COUNTS, FEATURES, PATH_SUMS
 from quadspark.links.numbering import NodeNumbers, fold, scramble
 from quadspark.links.path_sums import path_sums
@@ -22,7 +22,6 @@ from quadspark.links.walk import step
 from quadspark.measure import node_columns
 
 Columns = dict[str, np.ndarray]
-THREADS = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]  # as many as the memory engine takes
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def write_parts(files: Files, folder: str, table: DataFrame, format: str, formul
         _nullable(table).write.parquet(spark_path(folder))
     _tidy(files, folder, format)
     if not is_remote(folder) and not is_local_master(spark.conf.get("spark.master")):
-        _check_shared(files, folder, table, format)
+        _check_shared(files, folder, table)
     return guarded
 
 
@@ -77,7 +77,7 @@ def _tidy(files: Files, folder: str, format: str) -> None:
             files.rename(part.path, join(folder, f"part-{number:05d}.csv"))
 
 
-def _check_shared(files: Files, folder: str, table: DataFrame, format: str) -> None:
+def _check_shared(files: Files, folder: str, table: DataFrame) -> None:
     """Executors that write a local path to their own disks lose rows, and Spark reports success."""
     from quadspark.output.result import read_part
 

@@ -30,7 +30,7 @@ def test_the_script_prints_the_table_and_writes_nothing(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
     assert done.returncode == 0, done.stderr
     assert "All 2 networks match on memory" in done.stdout
-    assert not (tmp_path / "out").exists()
+    assert not list(tmp_path.glob("out*"))
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,11 @@ def from_rows(edges: SparkEdges) -> DataFrame:
     return edges.rows.select(ends[0].alias("node"), ends[1].alias("neighbour"), *(["weight"] * edges.weighted))
 
 
+def ordered_ends() -> tuple[Column, Column]:
+    """The same for an arc and its reverse."""
+    return F.least("node", "neighbour").alias("node"), F.greatest("node", "neighbour").alias("neighbour")
+
+
 def merged_weight(edges: SparkEdges, merge: str) -> list[Column]:
     """The aggregate that merges repeated arcs, if the run has weights."""
     if merge == "count":

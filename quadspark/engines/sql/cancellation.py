@@ -22,15 +22,20 @@ def with_weighted_open_counts(sums: DataFrame, edges: SparkEdges, merge: str, ke
     if not sample:
         return sums
 
-    def arcs_of(nodes: DataFrame) -> DataFrame:
-        rows = arcs.both_ways(arcs.from_rows(edges).where(F.col("node") != F.col("neighbour")))
-        near = rows.join(nodes.toDF("node"), "node", how="left_semi")
-        merged = near.groupBy("node", "neighbour").agg(*arcs.merged_weight(edges, merge))
-        return merged.withColumn("weight", F.col("weight") / sample[0][0])
+    rows = arcs.from_rows(edges).where(F.col("node") != F.col("neighbour"))
 
-    first = arcs_of(cancelled.select("node"))
-    second = arcs_of(first.select("neighbour"))
-    exact = keeper.keep(_over_paths(first, second, arcs.strength_parts(arcs_of(second.select("neighbour")))))
+    def at(steps: DataFrame, nodes: DataFrame) -> DataFrame:
+        return steps.join(nodes.toDF("node"), "node", how="left_semi")
+
+    reached = cancelled.select("node")
+    for _ in range(2):
+        reached = at(arcs.both_ways(rows), reached).select("neighbour")
+    # Each edge is merged once: sums of its repeats in two orders could differ by more than the light edges weigh.
+    near = at(arcs.both_ways(rows), reached).groupBy("node", "neighbour").agg(*arcs.merged_weight(edges, merge))
+    near = near.groupBy(*arcs.ordered_ends()).agg((F.max("weight") / sample[0][0]).alias("weight"))
+    with keeper.sibling() as working:
+        steps = arcs.both_ways(working.keep(near))
+        exact = keeper.keep(_over_paths(at(steps, cancelled.select("node")), steps, arcs.strength_parts(steps)))
     repaired = {name: F.coalesce(f"exact_{name}", name) for name in ("weighted_oqi", "weighted_oqo")}
     return sums.join(exact, "node", how="left").withColumns(repaired)
 

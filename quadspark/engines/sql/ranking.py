@@ -30,7 +30,7 @@ class RankedGraph:
 
 
 def ranked_graph(edges: SparkEdges, merge: str, keeper: Keeper) -> RankedGraph:
-    ends = F.least("node", "neighbour").alias("node"), F.greatest("node", "neighbour").alias("neighbour")
+    ends = arcs.ordered_ends()
     weight = arcs.merged_weight(edges, merge)
     merged = (
         arcs.from_rows(edges).groupBy(*ends).agg(F.count("*").alias("rows"), *(weight or [F.lit(1.0).alias("weight")]))
@@ -57,7 +57,7 @@ def ranked_graph(edges: SparkEdges, merge: str, keeper: Keeper) -> RankedGraph:
         later["rank"].alias("neighbour"),
         earlier["degree"].alias("node_degree"),
         later["degree"].alias("neighbour_degree"),
-        *([(F.col("weight") / largest).alias("weight")] if weight else []),
+        *([(F.col("weight") / largest).alias("weight")] if largest else []),
     )
     nodes = nodes.select(F.col("rank").alias("node"), *arcs.key_columns("key", edges.bipartite), "degree", "loop_rows")
     return RankedGraph(nodes, keeper.keep(ranked), largest)

@@ -20,7 +20,7 @@ from quadspark.engines.tiles.post import Letter
 NODES_PER_PAYMENT = 1 << 18
 
 
-def count_tile(layout: Layout, lind: bool, address: int, mail: Iterator[Letter]) -> post.Mail:
+def count_tile(layout: Layout, address: int, mail: Iterator[Letter]) -> post.Mail:
     # A bytearray grows in place, where joining arrays would hold the block twice.
     parts: dict[str, bytearray] = defaultdict(bytearray)
     task = None
@@ -31,7 +31,7 @@ def count_tile(layout: Layout, lind: bool, address: int, mail: Iterator[Letter])
             _append(parts, letter.table)
         else:
             colours = letter.note["colours"]
-            task = task or _Task(layout, lind, parts, address % colours, colours, letter.note["width"])
+            task = task or _Task(layout, parts, address % colours, colours, letter.note["width"])
             yield from task.count(letter.table)
     if task is not None:
         yield from task.pay_block()
@@ -45,9 +45,7 @@ def _append(parts: dict[str, bytearray], block: pa.Table) -> None:
 
 
 class _Task:
-    def __init__(
-        self, layout: Layout, lind: bool, parts: dict[str, bytearray], colour: int, colours: int, width: int
-    ) -> None:
+    def __init__(self, layout: Layout, parts: dict[str, bytearray], colour: int, colours: int, width: int) -> None:
         self._layout = layout
         self._centres = np.frombuffer(parts["rank"], np.uint32)
         # The last row is empty: it stands for the centres that have no end of this colour.
@@ -58,9 +56,9 @@ class _Task:
             offsets, np.frombuffer(parts["ends"], np.uint32), np.frombuffer(parts["weights"]), colour, colours
         )
         self._for_lind = None
-        if lind:
+        if layout.cargo.lind:
             end_degrees = np.zeros(width, np.int64)
-            end_degrees[block.ends] = np.frombuffer(parts.pop("degrees"), np.uint32)
+            end_degrees[block.ends] = np.frombuffer(parts.pop("degrees", b""), np.uint32)
             self._for_lind = block, end_degrees
             block = earlier_ends(block, np.append(self._centres, 0))
         self._tile = Tile(block, width, layout.weighted)

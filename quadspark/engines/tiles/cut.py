@@ -26,7 +26,7 @@ class Rows:
     sums: dict[str, np.ndarray]  # for each node
 
 
-def cut_bucket(layout: Layout, lind: bool, bucket: int, mail: Iterator[Letter]) -> post.Mail:
+def cut_bucket(layout: Layout, bucket: int, mail: Iterator[Letter]) -> post.Mail:
     census, nodes, told = [], None, []
     for letter in mail:
         if letter.kind == letters.CENSUS:
@@ -47,7 +47,7 @@ def cut_bucket(layout: Layout, lind: bool, bucket: int, mail: Iterator[Letter]) 
         if layout.weighted:
             _weigh(rows, offsets_of(to_numpy(nodes["degree"])), largest_weight)
         ranks = (np.arange(len(nodes)) * layout.buckets + bucket).astype(np.uint32)
-        for colour, block in _blocks(rows, ranks, colours, with_later=lind):
+        for colour, block in _blocks(rows, ranks, colours, with_later=layout.cargo.lind):
             yield range(colour, tiles, colours), Letter(letters.BLOCK, block)
         first_tile = bucket % layout.slices * colours
         yield range(first_tile, first_tile + colours), Letter(letters.FANS, _fans(rows, ranks), note)
@@ -102,5 +102,5 @@ def _blocks(rows: Rows, ranks: np.ndarray, colours: int, with_later: bool) -> It
 def _fans(rows: Rows, ranks: np.ndarray) -> pa.Table:
     owners, offsets = letters.runs(rows.nodes)
     lists = {"neighbours": rows.neighbours} | {name: rows.values[name] for name in rows.values.keys() & {"weights"}}
-    sums = {name: rows.sums[name][owners] for name in ("ote", "two_steps") if name in rows.sums}
+    sums: dict[str, np.ndarray] = {name: rows.sums[name][owners] for name in ("ote", "two_steps") if name in rows.sums}
     return to_table({"rank": ranks[owners], **sums, **letters.to_lists(offsets, lists)})

@@ -27,7 +27,7 @@ from quadspark.engines.tile import halve_triangles
 from quadspark.engines.tiles import post
 from quadspark.engines.tiles.count import count_tile
 from quadspark.engines.tiles.cut import cut_bucket
-from quadspark.engines.tiles.layout import Layout, plan_layout
+from quadspark.engines.tiles.layout import Cargo, Layout, plan_layout
 from quadspark.engines.tiles.rank import rank_bucket
 from quadspark.engines.tiles.split import split_edges, split_nodes
 
@@ -35,6 +35,7 @@ BATCHES_PER_TILE_MEMORY = 32
 CELL_BYTES = range(256, 64 << 10)
 ROWS_PER_BATCH = 1 << 16
 SPARKS_ROWS_PER_BATCH = 10_000
+SAMPLED_ROWS = 1000
 
 _COUNTS = ("loop_rows", "degree", "triangles", "quadrangles", "ote", "neighbour_ote")
 _WEIGHTED = (
@@ -43,13 +44,18 @@ _WEIGHTED = (
 )
 
 
-def layout_for(edges: SparkEdges, merge: str, tile_memory: int) -> Layout:
-    weighted, text_ids = edges.weighted or merge == "count", dict(edges.rows.dtypes)["src"] == "string"
-    return plan_layout(edges.row_count, cluster.cores(edges.rows.sparkSession), tile_memory, weighted, text_ids)
+def layout_for(edges: SparkEdges, merge: str, lind: bool, tile_memory: int) -> Layout:
+    id_bytes = 0
+    if dict(edges.rows.dtypes)["src"] == "string":
+        lengths = edges.rows.select(F.octet_length("src") + F.octet_length("dst")).take(SAMPLED_ROWS)
+        id_bytes = 1 + sum(row[0] for row in lengths) // (2 * len(lengths) or 1)
+    cargo = Cargo(edges.weighted or merge == "count", lind, id_bytes)
+    return plan_layout(edges.row_count, cluster.cores(edges.rows.sparkSession), tile_memory, cargo)
 
 
-def count(edges: SparkEdges, merge: str, lind: bool, layout: Layout) -> DataFrame:
+def count(edges: SparkEdges, merge: str, layout: Layout) -> DataFrame:
     """The sums of `quadspark.engines`."""
+    lind = layout.cargo.lind
     cells_per_batch = _rows_per_arrow_batch(edges.rows.sparkSession)
     cell_bytes = layout.tile_memory // BATCHES_PER_TILE_MEMORY // max(cells_per_batch, 1)
     cell_bytes = min(max(cell_bytes, CELL_BYTES.start), CELL_BYTES.stop)
@@ -61,9 +67,9 @@ def count(edges: SparkEdges, merge: str, lind: bool, layout: Layout) -> DataFram
         declared = post.send(edges.nodes.select("id", *side), partial(split_nodes, layout), cell_bytes)
         # Both kinds of task number their letters from 0.
         mail = mail.union(declared.withColumn("letter", -1 - F.col("letter")))
-    mail = post.relay(mail, layout.buckets, partial(rank_bucket, layout, merge, lind), cell_bytes)
-    mail = post.relay(mail, layout.buckets, partial(cut_bucket, layout, lind), cell_bytes)
-    mail = post.relay(mail, layout.tile_tasks, partial(count_tile, layout, lind), cell_bytes)
+    mail = post.relay(mail, layout.buckets, partial(rank_bucket, layout, merge), cell_bytes)
+    mail = post.relay(mail, layout.buckets, partial(cut_bucket, layout), cell_bytes)
+    mail = post.relay(mail, layout.tile_tasks, partial(count_tile, layout), cell_bytes)
 
     floats = ("largest_weight",) + (_WEIGHTED if layout.weighted else ()) + (("lind_squares",) if lind else ())
     schema = [f"id {dict(rows.dtypes)['src']}", *(["side string"] if edges.bipartite else [])]

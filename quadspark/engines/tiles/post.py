@@ -36,7 +36,7 @@ Batches = Iterator[pa.RecordBatch]
 
 def send(rows: DataFrame, write: Callable[[Batches], Mail], cell_bytes: int) -> DataFrame:
     """Turn each partition of `rows` into letters."""
-    return rows.mapInArrow(lambda batches: _to_cells(write(batches), cell_bytes), _CELLS)  # type: ignore[arg-type]
+    return rows.mapInArrow(lambda batches: _to_cells(write(batches), cell_bytes), _CELLS)
 
 
 def relay(cells: DataFrame, tasks: int, answer: Callable[[int, Iterator[Letter]], Mail], cell_bytes: int) -> DataFrame:
@@ -46,7 +46,7 @@ def relay(cells: DataFrame, tasks: int, answer: Callable[[int, Iterator[Letter]]
 
 def receive(cells: DataFrame, tasks: int, read: Callable[[int, Iterator[Letter]], Batches], schema: str) -> DataFrame:
     """Deliver the letters, and turn those of each address into rows."""
-    return _deliver(cells, tasks).mapInArrow(lambda batches: _at_each_address(batches, read), schema)  # type: ignore[arg-type]
+    return _deliver(cells, tasks).mapInArrow(lambda batches: _at_each_address(batches, read), schema)
 
 
 def by_address(addresses: np.ndarray, kind: int, table: pa.Table) -> Mail:

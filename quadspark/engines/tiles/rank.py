@@ -20,7 +20,7 @@ from quadspark.engines.tiles.layout import Layout
 from quadspark.engines.tiles.post import Letter
 
 
-def rank_bucket(layout: Layout, merge: str, lind: bool, bucket: int, mail: Iterator[Letter]) -> post.Mail:
+def rank_bucket(layout: Layout, merge: str, bucket: int, mail: Iterator[Letter]) -> post.Mail:
     nodes, loop_rows, others, keys, weights = _number(layout, mail)
     if merge == "count":
         weights, merge = np.ones(len(keys)), "sum"
@@ -49,7 +49,7 @@ def rank_bucket(layout: Layout, merge: str, lind: bool, bucket: int, mail: Itera
     if weights is not None:
         parts = strengths.strength_parts(nodes_at, weights, len(nodes))
         lists |= {"weights": weights, "beyond": strengths.other_strengths(parts, nodes_at, weights)}
-    if lind:
+    if layout.cargo.lind:
         lists["degrees"] = degrees.astype(np.uint32)[nodes_at]
     columns = {name: others[name] for name in others.column_names if name != "bucket"}
     columns["ote"] = rows.sum_over_rows(offsets, nodes_at, degrees - 1)
