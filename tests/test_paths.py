@@ -57,6 +57,8 @@ def test_chosen_nodes():
     assert sorted(paths.itertuples(index=False, name=None)) == PATHS_OF_E
 
 
+@pytest.mark.slow
+@pytest.mark.both_sparks
 def test_chosen_nodes_on_spark(spark):
     edges = graphs.to_spark(spark, KITE, "string")
     for chosen in (["e"], spark.createDataFrame([("e",)], "id string")):

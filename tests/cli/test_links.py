@@ -83,6 +83,8 @@ def test_bad_input_gets_one_message_and_leaves_nothing(edges, tmp_path, capsys, 
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.both_sparks
 @pytest.mark.parametrize(
     ("job", "flags", "status"),
     [("link_features", "--pairs edges.csv", 0), ("link_predict", "--top 1 --for-nodes no", 2)],

@@ -28,6 +28,8 @@ def submit(*argv):
 
 
 @pytest.mark.spark
+@pytest.mark.slow
+@pytest.mark.both_sparks
 def test_a_local_session_is_silent_and_leaves_nothing_behind(cwd, tmp_path):
     (tmp_path / "tmp").mkdir()
     # No Python on the PATH has the dependencies, so the workers must be started with this one.

@@ -19,8 +19,14 @@ TILINGS = {
 }
 
 
-@pytest.mark.parametrize("weight", ["weight", pytest.param(None, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("tiling", TILINGS)
+@pytest.mark.parametrize(
+    ("tiling", "weight"),
+    [
+        *(("slices", "weight"), ("more colours than planned", "weight")),
+        *(pytest.param(name, "weight", marks=pytest.mark.slow) for name in ("one tile", "colours without a block")),
+        *(pytest.param(name, None, marks=pytest.mark.slow) for name in TILINGS),
+    ],
+)
 def test_tilings(spark, monkeypatch, tiling, weight):
     chosen = Layout(*TILINGS[tiling], Cargo(weighted=weight is not None, lind=True))
     monkeypatch.setattr(pipeline, "layout_for", lambda *_: chosen)

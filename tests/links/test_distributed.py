@@ -28,6 +28,8 @@ def limit_tasks(monkeypatch, entries):
     monkeypatch.setattr(spark_pairs, "BYTES_PER_ENTRY", Settings().tile_memory // entries)
 
 
+@pytest.mark.slow
+@pytest.mark.both_sparks
 def test_features_across_many_tiles(spark, monkeypatch):
     limit_tasks(monkeypatch, 260)
     edges = named(frame(hubs(40)))
