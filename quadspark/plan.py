@@ -1,4 +1,4 @@
-"""What a run will cost, from the graph's size. The constants are measured: see docs/performance.md."""
+"""What a run will cost, from the graph's size. docs/performance.md says where each constant comes from."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from quadspark.engines.tiles.layout import Layout
 
 # Core-seconds for each edge, and for each length-2 path visited.
-SECONDS_PER_EDGE = {"memory": 0.2e-6, "tiles": 2e-6, "sql": 20e-6}
-SECONDS_PER_PATH = {"memory": 2e-9, "tiles": 2e-9, "sql": 1.5e-6}
-SECONDS_PER_EDGE_AND_COLOUR = 0.3e-6
-START_SECONDS = {"memory": 1, "tiles": 30, "sql": 30}
+SECONDS_PER_EDGE = {"memory": 0.9e-6, "tiles": 3.9e-6, "sql": 90e-6}
+SECONDS_PER_PATH = {"memory": 5.5e-9, "tiles": 5.5e-9, "sql": 4e-6}
+SECONDS_PER_EDGE_AND_COLOUR = 1.5e-6
+START_SECONDS = {"memory": 2, "tiles": 47, "sql": 47}
 WEIGHTED_COST = 2.5
 LIND_PATH_COST = 2  # in ordered paths
-SQL_BYTES_PER_EDGE = 200
-SQL_BYTES_PER_PATH = 30
+SQL_BYTES_PER_EDGE = 300
+SQL_BYTES_PER_PATH = 100
 HOPELESS_SECONDS = 3600
 SLOW_LIND_SECONDS = 60
 MANY_COLOURS = 64
