@@ -59,8 +59,9 @@ def join(source: str, output: str) -> None:
 
     import quadspark
 
+    paths = quadspark.paths(_read_on_spark(source), length=3)
     inner = F.col("position") == "inner"
-    quadspark.paths(_read_on_spark(source), length=3).groupBy("id").agg(
+    paths.groupBy("id").agg(
         (F.count_if(inner & F.col("closed")) / 2).cast("long").alias("quadrangles"),
         F.count_if(inner).alias("oqi"),
         F.count_if(~inner).alias("oqo"),
