@@ -29,11 +29,12 @@ def run(args: argparse.Namespace) -> None:
 def _estimates(edges: Edges, settings: Settings) -> dict[str, Any]:
     from quadspark import plan
     from quadspark.engines import cluster
-    from quadspark.engines.graph import simple_graph
     from quadspark.engines.keep import Keeper
 
     weighted, colours = edges.weighted or settings.merge == "count", 1
     if isinstance(edges, LocalEdges):
+        from quadspark.engines.graph import simple_graph
+
         engine, cores = "memory", plan.local_cores()
         with phase("merge edges"):
             size = plan.graph_size(simple_graph(edges))
