@@ -16,7 +16,7 @@ import numpy as np
 from quadspark.cli.terminal import print_table
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.input import ReadOptions, read_local
-from quadspark.measures.null_models.sampler import Sampler, in_canonical_order
+from quadspark.null_models.sampler import Sampler, in_canonical_order
 
 FIGURES = ("triangles", "quadrangles", "average_i_quad", "average_o_quad")
 # Well-mixed samples come from one long chain. These are its switches for each edge, before the first and between two.

@@ -23,9 +23,9 @@ from benchmarks import graphs
 from benchmarks.__main__ import DEFAULT_WORK
 from quadspark.edges import SparkEdges
 from quadspark.engines.spark import cluster
-from quadspark.engines.spark.survey import Survey, earlier_neighbours, survey
+from quadspark.engines.spark.statistics import Statistics, earlier_neighbours, estimate_statistics
 from quadspark.engines.tiles import layout, pipeline
-from quadspark.engines.tiles.rows import Output, Variant
+from quadspark.engines.tiles.output import Output, Variant
 from quadspark.runtime.session import open_session
 from quadspark.runtime.target import SparkTarget
 
@@ -38,16 +38,16 @@ SPLITS = {
 }
 
 
-def power_law(edges: int) -> Survey:
+def power_law(edges: int) -> Statistics:
     """A graph with ids that number its nodes, whose largest degree is ten times the square root of its edges."""
     bounds = np.geomspace(10 * edges**0.5, MEAN_DEGREE * (EXPONENT - 2) / (EXPONENT - 1), 200)
     degrees, shares = np.sqrt(bounds[1:] * bounds[:-1]), np.diff(bounds ** (1 - EXPONENT))
     nodes = shares * 2 * edges / (shares @ degrees)
     earlier = earlier_neighbours(nodes, degrees, np.full(len(nodes), 0.5))
-    return Survey(edges, round(degrees[0]), layout.byte_width(nodes.sum()), nodes, degrees, earlier)
+    return Statistics(edges, round(degrees[0]), layout.byte_width(nodes.sum()), nodes, degrees, earlier)
 
 
-def planned(edges: int, properties: dict[str, str], executors: int = EXECUTORS) -> tuple[Survey, layout.Tiling]:
+def planned(edges: int, properties: dict[str, str], executors: int = EXECUTORS) -> tuple[Statistics, layout.Tiling]:
     """What a run on YARN would choose."""
     settings = {"spark.master": "yarn", "spark.executor.cores": str(CORES), **properties}
     graph = power_law(edges)
@@ -118,7 +118,7 @@ def compare(
     for path in paths:
         rows = spark.read.parquet(str(path))
         edges = SparkEdges(rows, rows.count())
-        graph = survey(edges)
+        graph = estimate_statistics(edges)
         if path is paths[0]:
             measure(SparkEdges(rows.limit(50_000), 50_000), layout.Tiling(variant, 2, 2, 1, slots, slots))
         for count in colours:

@@ -13,9 +13,9 @@ from quadspark.edges import SIDES, Edges, LocalEdges
 from quadspark.engines.spark import cache
 from quadspark.errors import InputError, require_extra
 from quadspark.input import ReadOptions, from_object, ids_from_object
-from quadspark.measures import path_tables, summary
-from quadspark.measures.nodes import Measured, measure
-from quadspark.measures.null_models.options import WHY_NO_WEIGHTS, Sampling
+from quadspark.null_models.options import WHY_NO_WEIGHTS, Sampling
+from quadspark.results import path_tables, summary
+from quadspark.results.nodes import Measured, measure
 from quadspark.settings import DEFAULT_TILE_MEMORY, Settings, grouping, parse_size
 
 if TYPE_CHECKING:
@@ -241,7 +241,7 @@ def significance(
     >>> test["observed"], test["p"]
     (49, 0.01)
     """
-    from quadspark.measures.null_models import significance as null_models
+    from quadspark.null_models import significance as null_models
 
     sampling, keys = Sampling(samples, seed, switches), _keys(by)
     settings = Settings(tile_memory=parse_size(tile_memory), directed=directed, **grouping(keys, time, window, nodes))

@@ -63,6 +63,7 @@ class EdgeStream:
 
     batches: Iterator[pa.Table]
     rest: Callable[[], LocalEdges]
+    weighted: bool = False
 
 
 @dataclass(frozen=True)

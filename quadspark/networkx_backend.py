@@ -159,7 +159,7 @@ def _count(graph: nx.Graph, *columns: str) -> tuple[list[Hashable], list[list[in
     from quadspark.arrays import to_numpy, to_table
     from quadspark.edges import LocalEdges
     from quadspark.engines.memory.graph import simple_graph
-    from quadspark.measures.nodes import node_columns
+    from quadspark.results.nodes import node_columns
 
     # Nothing was converted, so the next call need not warn of a cached conversion.
     (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("quadspark", None)

@@ -16,7 +16,7 @@ import pyarrow as pa
 from quadspark.cli import terminal
 from quadspark.cli.main import main as quadspark
 from quadspark.errors import InputError, require_extra
-from quadspark.measures.null_models.options import Sampling
+from quadspark.null_models.options import Sampling
 from quadspark.output import Result, ResultFolder, open_result
 from quadspark.runtime import interrupts
 from quadspark.runtime.progress import log, phase

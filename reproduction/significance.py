@@ -8,7 +8,7 @@ import numpy as np
 
 from quadspark.engines import formulas
 from quadspark.input import ReadOptions, read_local
-from quadspark.measures.null_models.options import Sampling
+from quadspark.null_models.options import Sampling
 from quadspark.output import ResultFolder
 from quadspark.runtime.progress import phase
 from quadspark.settings import Settings
@@ -27,7 +27,7 @@ def write_table(networks: list[Network], sampling: Sampling, folder: ResultFolde
 
 
 def _figures(network: Network, sampling: Sampling) -> dict[str, Any]:
-    from quadspark.measures.null_models.significance import significance
+    from quadspark.null_models.significance import significance
 
     with phase(network.name):
         tested = significance(read_local([str(network.file)], ReadOptions()), sampling, Settings())

@@ -13,6 +13,8 @@ LAYERS = [
     {"version", "errors", "arrays", "settings", "runtime", "edges", "reference"},
     {"input", "engines"},
     {"measures"},
+    {"results"},
+    {"null_models"},
     {"output"},
     {"api", "analyses", "links"},
     {"cli", "networkx_backend"},

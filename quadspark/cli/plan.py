@@ -13,6 +13,7 @@ from quadspark.cli.terminal import print_table
 from quadspark.edges import EdgeStream, SparkEdges
 from quadspark.engines.spark.cache import Cache
 from quadspark.runtime import properties
+from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import phase
 from quadspark.settings import Settings
 
@@ -48,11 +49,11 @@ def _united(edges: EdgeStream | SparkEdges, settings: Settings, cache: Cache) ->
     """The number of groups, and the one graph that a run counts for them."""
     with phase("group"):
         if isinstance(edges, EdgeStream):
-            from quadspark.measures.groups import memory
+            from quadspark.results.groups import memory
 
             local, stream = memory.disjoint_union(edges, settings)
             return len(local.keys), stream
-        from quadspark.measures.groups import spark
+        from quadspark.results.groups import spark
 
         groups, union = spark.disjoint_union(edges, settings, cache)
         return groups.count, union
@@ -62,7 +63,7 @@ def _in_memory(edges: EdgeStream, settings: Settings) -> dict[str, Any]:
     from quadspark.engines import cost, in_memory
 
     graph = in_memory.read_graph(edges, settings)
-    size, weighted, cores = in_memory.graph_size(graph), graph.weights is not None, cost.local_cores()
+    size, weighted, cores = in_memory.graph_size(graph), graph.weights is not None, CORES
     cost.warn_if_slow(size, "memory", weighted, settings.extra, cores)
     memory = cost.memory_needed(graph.row_count, size.nodes, weighted, settings)
     needs = {"engine": "memory", "memory": cost.in_bytes(memory)}
@@ -72,14 +73,14 @@ def _in_memory(edges: EdgeStream, settings: Settings) -> dict[str, Any]:
 def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
     """One pass over the edges. The wedges are an estimate, and beyond 100,000 rows so are the other sizes."""
     from quadspark.engines import cost, on_spark
-    from quadspark.engines.spark.survey import survey
+    from quadspark.engines.spark.statistics import estimate_statistics
     from quadspark.engines.tiles import engine as tiles
     from quadspark.engines.tiles import layout
 
     spark, weighted = edges.rows.sparkSession, settings.is_weighted(edges.weighted)
     engine = on_spark.choose_engine(spark, settings.engine)
     with phase("survey"):
-        graph = survey(edges)
+        graph = estimate_statistics(edges)
     size = graph.size
     if engine == "sql":
         cores = properties.cores(spark)

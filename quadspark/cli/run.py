@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
         catalog = _catalog_tables(job, args, partition)
         edges = job.read() if catalog else job.stream()  # a table is checked against the type of the ids
 
-        from quadspark.measures.nodes import measure, table_schemas  # only now: a refusal need not wait for Numba
+        from quadspark.results.nodes import measure, table_schemas  # only now: a refusal need not wait for Numba
 
         if catalog and not isinstance(edges, EdgeStream):
             for name, schema in table_schemas(edges, job.settings).items():

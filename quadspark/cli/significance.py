@@ -10,13 +10,13 @@ from quadspark.cli.job import open_job
 from quadspark.cli.job_flags import add_graph_flags, add_job_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.errors import InputError
-from quadspark.measures.null_models.options import FALSE_DISCOVERY_RATE, WHY_NO_WEIGHTS, Sampling
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE, WHY_NO_WEIGHTS, Sampling
 from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import phase
 from quadspark.runtime.storage import join
 
 if TYPE_CHECKING:
-    from quadspark.measures.null_models.significance import Significance
+    from quadspark.null_models.significance import Significance
 
 _SAMPLING = {
     "samples": "how many random graphs to count; no p is below 1 / (N + 1)",
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     with open_job(args, driver_writes=True) as job:
         edges = job.stream()
 
-        from quadspark.measures.null_models.significance import significance  # a refusal need not wait for Numba
+        from quadspark.null_models.significance import significance  # a refusal need not wait for Numba
 
         tested = significance(edges, sampling, job.settings)
         with phase("write"):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from quadspark.errors import InputError
-from quadspark.runtime.machine import machine_memory
+from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import log
 from quadspark.settings import Settings
 
@@ -42,6 +42,11 @@ class Size:
     max_degree: int
     wedges: int  # those that the engines visit, whose end comes before the centre and the start
     all_wedges: int
+
+
+def visited_wedges(degree: Any, earlier_neighbours: Any) -> Any:
+    """The wedges through a centre that the engines visit: those with an end that comes before the centre."""
+    return earlier_neighbours * (degree - (earlier_neighbours + 1) / 2)
 
 
 def seconds(size: Size, engine: str, weighted: bool, cores: int, colours: int = 1) -> float:
@@ -112,7 +117,7 @@ def graph_bytes(rows: int, nodes: int, weighted: bool, edges: bool, directed: bo
 
 
 def memory_needed(rows: int, nodes: int, weighted: bool, settings: Settings) -> int:
-    return START_BYTES + graph_bytes(rows, nodes, weighted, settings.edges, settings.directed, os.cpu_count() or 1)
+    return START_BYTES + graph_bytes(rows, nodes, weighted, settings.edges, settings.directed, CORES)
 
 
 def fits_in_memory(rows: int, weighted: bool, settings: Settings) -> bool:
@@ -126,9 +131,3 @@ def lack_of_memory(rows: int, nodes: int, weighted: bool, settings: Settings) ->
         f"The memory engine needs about {needed / 1024**3:,.1f} GiB for {rows:,} rows, and this machine has "
         f"{machine_memory() / 1024**3:,.1f} GiB. The tiles engine holds a part at a time: pass --engine tiles."
     )
-
-
-def local_cores() -> int:
-    from quadspark.engines.kernels.jit import THREADS  # only now, because the sql engine runs without Numba
-
-    return THREADS

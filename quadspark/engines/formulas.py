@@ -60,11 +60,6 @@ def possible_squares(degree: Column, other_degree: Column, common: Column, adjac
     return (degree - common - adjacent) * (other_degree - common - adjacent) + (common - 1)
 
 
-def visited_wedges(degree: Column, earlier_neighbours: Column) -> Column:
-    """The wedges through a centre that the engines visit: those with an end that comes before the centre."""
-    return earlier_neighbours * (degree - (earlier_neighbours + 1) / 2)
-
-
 def expected(degree: Column, degrees: Column, squared_degrees: Column, ops: Arithmetic = NUMPY) -> dict[str, Column]:
     """I-quad and o-quad under the configuration model, by the paper's Proposition 1, from two sums over the graph.
 

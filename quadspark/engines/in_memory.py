@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.edges import EdgeStream, LocalEdges
-from quadspark.engines import cost, formulas, underflow
+from quadspark.engines import cost, underflow
 from quadspark.engines.memory import counts
+from quadspark.engines.memory.encoding import read_codes
 from quadspark.engines.memory.graph import SimpleGraph, merge_rows
-from quadspark.engines.memory.rows import read_codes
 from quadspark.engines.tile import Sums
 from quadspark.errors import InputError, TooLargeForMemory
+from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
 from quadspark.settings import Settings
 
@@ -28,7 +29,7 @@ def count(edges: LocalEdges | EdgeStream, settings: Settings) -> tuple[SimpleGra
     cost.refuse_overflow(size.max_degree, size.edges, graph.largest_weight)
     if not settings.grouped and underflow.is_possible(graph.lightest_weight, graph.largest_weight):
         underflow.warn()
-    cost.warn_if_slow(size, "memory", graph.weights is not None, settings.extra, cost.local_cores())
+    cost.warn_if_slow(size, "memory", graph.weights is not None, settings.extra, CORES)
     with phase("count"):
         if settings.edges:
             sums, by_edge = counts.count_with_edges(graph, "lind" in settings.extra)
@@ -58,6 +59,6 @@ def graph_size(graph: SimpleGraph, earlier: np.ndarray | None = None) -> cost.Si
         nodes=len(degrees),
         edges=len(graph.neighbours) // 2,
         max_degree=int(degrees.max(initial=0)),
-        wedges=int(formulas.visited_wedges(degrees, earlier).sum()),
-        all_wedges=int(formulas.visited_wedges(degrees, degrees).sum()),
+        wedges=int(cost.visited_wedges(degrees, earlier).sum()),
+        all_wedges=int(cost.visited_wedges(degrees, degrees).sum()),
     )

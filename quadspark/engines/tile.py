@@ -15,8 +15,8 @@ import numpy as np
 
 from quadspark.arrays import offsets_of
 from quadspark.engines.formulas import SHAPES
-from quadspark.engines.kernels import directed, quadrangles, rows
-from quadspark.engines.kernels.block import ENDS_PER_STRIPE, MOST_STRIPES, ROW, Block, Starts, row_index
+from quadspark.engines.kernels import directed, quadrangles, row_sums
+from quadspark.engines.kernels.csr import ENDS_PER_STRIPE, MOST_STRIPES, ROW, Block, Starts, row_index
 from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
 from quadspark.engines.threads import row_ranges
 from quadspark.engines.tile_worker import NO_WEIGHTS, Sums, Worker, zeros
@@ -43,7 +43,7 @@ def earlier_lengths(block: Block, centres: np.ndarray) -> np.ndarray:
     """How many ends of each row come before its centre. `centres` holds the rank of each row."""
     if block.colours > 1:
         centres = ((centres.astype(np.int64) + block.colours - 1 - block.colour) // block.colours).astype(np.uint32)
-    return rows.count_below(block.offsets, block.ends, centres)
+    return row_sums.count_below(block.offsets, block.ends, centres)
 
 
 def tile_bytes(arcs: float, rows: float, width: float, is_weighted: bool, threads: int) -> int:
@@ -106,7 +106,7 @@ class Tile:
                 )
                 first = quadrangles.count(self.block, self._index, starts, first, turn.stop, *arrays)
                 with self._lock:
-                    rows.move_to_rows(centres, sums.centre_quadrangles, self._centre_quadrangles)
+                    row_sums.move_to_rows(centres, sums.centre_quadrangles, self._centre_quadrangles)
                 if first < turn.stop:
                     worker.lengthen_lists()
             if "shapes" in own and len(self.block.ends):

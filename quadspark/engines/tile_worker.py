@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.engines.kernels import directed
-from quadspark.engines.kernels.block import MOST_STRIPES, Block
+from quadspark.engines.kernels.csr import MOST_STRIPES, Block
 from quadspark.engines.kernels.vectors import LANES, STRIPE_COLUMNS
 from quadspark.engines.kernels.workspace import EdgeSums, PartialSums, Weighing, Workspace
 

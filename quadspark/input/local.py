@@ -64,7 +64,7 @@ def stream_local(inputs: Sequence[str], options: ReadOptions) -> EdgeStream:
         pa.default_memory_pool().release_unused()
         return _with_nodes(parts, bipartite, listed, skipped_rows)
 
-    return EdgeStream(batches(), rest)
+    return EdgeStream(batches(), rest, weighted=options.weight is not None)
 
 
 def read_local(inputs: Sequence[str], options: ReadOptions) -> LocalEdges:

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.edges import Edges
-from quadspark.engines.kernels.jit import THREADS
 from quadspark.links.memory.graph import MemoryGraph
 from quadspark.links.model.options import EvaluationOptions
 from quadspark.links.model.splits import Examples, breadth_first_samples, training_and_test
 from quadspark.links.model.trees import LinkModel, require_learners
 from quadspark.links.pairs.columns import FEATURE_SETS
 from quadspark.links.placement import run_on_network
+from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
 from quadspark.settings import Settings
 
@@ -49,7 +49,7 @@ def evaluate_edges(
     times = graphs[0].times
     if times is not None and len(times) > 1 and times.min() == times.max():
         log.warning("All edges have the same time, so they are split at random.")
-    with phase("train and test"), ThreadPoolExecutor(THREADS) as pool:
+    with phase("train and test"), ThreadPoolExecutor(CORES) as pool:
         outcomes = [outcome for some in pool.map(_repeat, range(repeats), graphs, randoms) for outcome in some]
 
     summary = {

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from quadspark.edges import Edges, LocalEdges, SparkEdges
-from quadspark.engines.cost import local_cores
 from quadspark.engines.in_memory import graph_size
 from quadspark.engines.memory.graph import SimpleGraph, simple_graph
 from quadspark.engines.spark import cluster
@@ -16,6 +15,7 @@ from quadspark.errors import InputError
 from quadspark.links.memory.network import MemoryNetwork
 from quadspark.links.model import cost
 from quadspark.links.model.options import PredictionOptions
+from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import phase
 from quadspark.runtime.properties import pinned
 from quadspark.settings import Settings
@@ -62,16 +62,16 @@ def estimate_prediction(edges: Edges, chosen: Any, settings: Settings, options: 
 
 def _estimate_in_memory(graph: SimpleGraph, chosen: Any, options: PredictionOptions) -> cost.Estimate:
     sources = None if chosen is None else len(chosen)
-    return cost.warn_if_hopeless(cost.in_memory(graph_size(graph), options, local_cores(), sources))
+    return cost.warn_if_hopeless(cost.in_memory(graph_size(graph), options, CORES, sources))
 
 
 def _estimate_on_spark(
     edges: SparkEdges, chosen: Any, options: PredictionOptions, resources: cluster.Resources, engine: str
 ) -> cost.Estimate:
-    from quadspark.engines.spark.survey import survey
+    from quadspark.engines.spark.statistics import estimate_statistics
 
     sources = None if chosen is None else chosen.count()
-    return cost.warn_if_hopeless(cost.on_spark(survey(edges), options, resources, engine, sources))
+    return cost.warn_if_hopeless(cost.on_spark(estimate_statistics(edges), options, resources, engine, sources))
 
 
 def _with_size(work: Work, network: Any, given: Any) -> tuple[Any, tuple[Any, dict[str, int]]]:
@@ -98,14 +98,16 @@ def _on_spark(
     engine: str,
     cache: Cache,
 ) -> tuple[Any, Any]:
-    from quadspark.engines.spark.survey import survey
+    from quadspark.engines.spark.statistics import estimate_statistics
     from quadspark.links.spark.network import SparkNetwork
     from quadspark.links.spark.one_task import run_in_one_task
 
     resources = cluster.resources(edges.rows.sparkSession, settings.tile_memory, edges.row_count)
     with phase("survey"):
         if prediction is None:
-            in_one_task = cost.fits_one_task(survey(edges), 0 if given is None else given.count(), resources, engine)
+            in_one_task = cost.fits_one_task(
+                estimate_statistics(edges), 0 if given is None else given.count(), resources, engine
+            )
         else:
             in_one_task = not _estimate_on_spark(edges, given, prediction, resources, engine).shuffle_bytes
     if in_one_task:

@@ -21,6 +21,17 @@ def machine_memory(root: Path = Path("/")) -> int:
     return min(limits)
 
 
+def _usable_cores() -> int:
+    """The cores that this process may run on, unless NUMBA_NUM_THREADS names another number."""
+    chosen = os.environ.get("NUMBA_NUM_THREADS", "")
+    if chosen.isdecimal() and int(chosen) > 0:
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+CORES = _usable_cores()
+
+
 def _read(path: Path) -> str:
     try:
         return path.read_text().strip()

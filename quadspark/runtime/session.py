@@ -26,7 +26,7 @@ from quadspark.errors import InputError, require_extra
 from quadspark.runtime import interrupts, jvm
 from quadspark.runtime.credentials import HIDDEN, redact, remember
 from quadspark.runtime.failures import explain, explained_while_spark_runs
-from quadspark.runtime.machine import machine_memory
+from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import Progress, log, phase, tracking
 from quadspark.runtime.properties import PINNED_AT_START
 from quadspark.runtime.storage import is_local_master, spark_path
@@ -128,7 +128,7 @@ def _defaults(home: str, local: bool, catalog: bool) -> dict[str, str]:
     """What holds unless the user, spark-submit or spark-defaults.conf says otherwise."""
     defaults = {"spark.ui.showConsoleProgress": "false"}
     if local:
-        defaults["spark.sql.shuffle.partitions"] = str(2 * (os.cpu_count() or 1))
+        defaults["spark.sql.shuffle.partitions"] = str(2 * CORES)
     if catalog and _has_hive():  # as in the pyspark and spark-sql shells
         defaults["spark.sql.catalogImplementation"] = "hive"
     elif local and not catalog:

@@ -85,7 +85,7 @@ def test_a_kill_before_any_file_operation_loses_nothing(quadspark, cwd, earlier,
 
 # Stands still inside the count, so that a signal is certain to arrive during it.
 STALLED = """
-import sys, quadspark.measures.nodes as module
+import sys, quadspark.results.nodes as module
 from quadspark.cli.main import main
 measure = module.measure
 def stalled(*args):

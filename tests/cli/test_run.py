@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from quadspark.cli.job import Job
-from quadspark.measures.nodes import measure, table_schemas
 from quadspark.output import open_result
 from quadspark.output.arrow_tables import plain_schema
+from quadspark.results.nodes import measure, table_schemas
 from quadspark.version import __version__
 from tests.cli.conftest import EXAMPLE, finish, start
 from tests.output.stores import mount_viewfs, names
@@ -112,7 +112,7 @@ def test_the_columns_are_known_before_the_count(quadspark, cwd, monkeypatch, ids
     promised = {}
     monkeypatch.setattr(Job, "stream", Job.read)  # as for --output-table
     monkeypatch.setattr(
-        "quadspark.measures.nodes.measure", lambda *args: promised.update(table_schemas(*args)) or measure(*args)
+        "quadspark.results.nodes.measure", lambda *args: promised.update(table_schemas(*args)) or measure(*args)
     )
     pq.write_table(pa.table({"src": ids, "dst": ids[::-1], "day": [1, 1]}), "edges.parquet")
     assert quadspark("run", "edges.parquet", "--output", "out", *flags.split()).status == 0
@@ -181,7 +181,7 @@ def test_any_other_failure_is_status_1_with_a_traceback_only_on_request(quadspar
     def fail(*_):
         raise RuntimeError("login with hunter2-xyz failed at s3a://AKID:s3cr3t-key@bucket/x")
 
-    monkeypatch.setattr("quadspark.measures.nodes.measure", fail)
+    monkeypatch.setattr("quadspark.results.nodes.measure", fail)
     secret = "spark.hadoop.fs.s3a.secret.key=hunter2-xyz"
     done = quadspark("run", EXAMPLE, "--output", "out", "--conf", secret, *verbose)
     assert done.status == 1
@@ -201,7 +201,7 @@ def test_a_signal_stops_the_run_even_if_a_library_replaces_or_swallows_it(quadsp
             raise outcome
         return measure(*args)
 
-    monkeypatch.setattr("quadspark.measures.nodes.measure", interrupted)
+    monkeypatch.setattr("quadspark.results.nodes.measure", interrupted)
     assert quadspark("run", EXAMPLE, "--output", "out").status == 143
     assert names(cwd) == []
 

@@ -84,7 +84,7 @@ def test_a_read_only_install_runs(from_wheel, edges, expected, tmp_path):
 
 def test_a_zip_compiles_a_kernel_once_wherever_it_lands_and_needs_no_cache_folder(package_zip, tmp_path):
     program = (
-        "import numpy as np; from quadspark.engines.kernels.rows import _sum_over_rows, sum_over_rows;"
+        "import numpy as np; from quadspark.engines.kernels.row_sums import _sum_over_rows, sum_over_rows;"
         "print(sum_over_rows(*map(np.array, ([0, 2], [0, 0], [3]))), len(_sum_over_rows.stats.cache_hits))"
     )
 

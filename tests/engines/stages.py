@@ -1,6 +1,7 @@
 """The tiles engine's tasks, run one after another without Spark, which makes many cases cheap."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,10 +9,11 @@ import pytest
 
 from quadspark import reference
 from quadspark.engines import formulas
+from quadspark.engines.spark import one_task
 from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.tiles import pipeline, single
 from quadspark.engines.tiles.layout import Tiling
-from quadspark.engines.tiles.rows import Output
+from quadspark.engines.tiles.output import Output
 from quadspark.engines.tiles.split import split_rows
 from tests.graphs import edge_columns, node_columns
 
@@ -40,7 +42,10 @@ def many_tiles(table, tiling):
 
 def one_tile(table, variant):
     output = Output.of("id", variant, is_final=True)
-    return _apart(output, single.count_graph(variant, output, 1, iter(table.to_batches(50))))
+    return _apart(
+        output,
+        one_task.task(partial(single.count_graph, variant, output, 1), variant.bipartite, iter(table.to_batches(50))),
+    )
 
 
 def _apart(output, batches):

@@ -7,14 +7,14 @@ import pytest
 from quadspark import reference
 from quadspark.edges import LocalEdges
 from quadspark.engines import formulas, tile_worker
-from quadspark.engines.memory import counts, edge_rows
+from quadspark.engines.memory import counts, edge_tables
 from quadspark.engines.memory.graph import simple_graph
 from tests.engines.test_kernels import check_counts, matrix_of, skewed_rows
 
 
 def test_edges_equal_the_closed_walks_through_them(monkeypatch):
     monkeypatch.setattr(tile_worker, "FIRST_LIST_LENGTH", 16)
-    monkeypatch.setattr(edge_rows, "EDGES_PER_TABLE", 9000)
+    monkeypatch.setattr(edge_tables, "EDGES_PER_TABLE", 9000)
     graph = simple_graph(LocalEdges(skewed_rows(1200, 50_000)))
     sums, tables = counts.count_with_edges(graph, threads=3)
     check_counts(graph, sums)

@@ -11,10 +11,10 @@ from tests.conftest import ROOT
 from tests.deployment.machines import shell
 
 KERNEL = """
-from quadspark.engines import formulas
+from quadspark.engines import cost
 from quadspark.engines.kernels.jit import inner_kernel, kernel
 
-_wedges = inner_kernel(formulas.visited_wedges)
+_wedges = inner_kernel(cost.visited_wedges)
 
 @kernel
 def wedges(degree):
@@ -25,12 +25,12 @@ PROGRAM = "from quadspark.engines.kernels.trial import wedges; print(wedges(5), 
 
 def test_the_sources_of_a_kernel_are_all_that_it_imports():
     reached = sources.reachable_sources("quadspark.engines.kernels.lind")
-    assert {"quadspark.engines.formulas", "quadspark.engines.kernels.block"} <= reached.keys()
+    assert {"quadspark.engines.formulas", "quadspark.engines.kernels.csr"} <= reached.keys()
     assert "quadspark.cli.main" not in reached
 
 
 @pytest.mark.parametrize("zipped", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["folder", "zip"])
-def test_an_edit_of_the_formulas_compiles_a_kernel_again(tmp_path, zipped):
+def test_an_edit_of_an_imported_formula_compiles_a_kernel_again(tmp_path, zipped):
     package = tmp_path / "source" / "quadspark"
     shutil.copytree(ROOT / "quadspark", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "engines" / "kernels" / "trial.py").write_text(KERNEL)
@@ -41,7 +41,7 @@ def test_an_edit_of_the_formulas_compiles_a_kernel_again(tmp_path, zipped):
         return subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=tmp_path, env=env, text=True).split()
 
     assert [value_and_cache_hits(), value_and_cache_hits()] == [["4.0", "0"], ["4.0", "1"]]
-    formulas = package / "engines" / "formulas.py"
+    formulas = package / "engines" / "cost.py"
     formulas.write_text(
         formulas.read_text().replace("return earlier_neighbours * (", "return 2 * earlier_neighbours * (")
     )

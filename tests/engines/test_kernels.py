@@ -11,7 +11,7 @@ from scipy import sparse
 
 from quadspark.edges import EdgeStream, LocalEdges
 from quadspark.engines import tile, tile_worker
-from quadspark.engines.kernels import block, edges, rows
+from quadspark.engines.kernels import csr, edge_keys, row_sums
 from quadspark.engines.memory import adjacency, counts
 from quadspark.engines.memory.graph import simple_graph
 
@@ -49,7 +49,7 @@ def test_bitsets_and_lists_with_narrow_and_wide_counters(graph, monkeypatch, nar
     monkeypatch.setattr(tile_worker, "NARROW_DEGREES", narrow_degrees)
     monkeypatch.setattr(tile_worker, "FIRST_LIST_LENGTH", 16)
     whole = tile.Block(graph.offsets, graph.neighbours, graph.weights, 0, 1)
-    index = block.row_index(whole, counts.earlier_neighbours(graph))
+    index = csr.row_index(whole, counts.earlier_neighbours(graph))
     stripes = np.diff(index.rows["first_stripe"])
     assert np.count_nonzero(stripes) > 255 and stripes.max() > 1 and index.rows["length"][:-1][stripes > 0].any()
 
@@ -74,7 +74,9 @@ def test_counters_do_not_overflow_where_every_column_is_full(centres):
 def test_the_lists_hold_each_merged_edge_both_ways(monkeypatch, merge):
     monkeypatch.setattr(adjacency, "KEYS_PER_STEP", 70_000)
     table = skewed_rows(50_000, 300_000)
-    stream = EdgeStream((table.slice(at, 70_001) for at in range(0, 300_000, 70_001)), lambda: LocalEdges(table[:0]))
+    stream = EdgeStream(
+        (table.slice(at, 70_001) for at in range(0, 300_000, 70_001)), lambda: LocalEdges(table[:0]), True
+    )
     built = simple_graph(stream, merge, threads=3)
     frame = table.to_pandas().query("src != dst")
     frame[["src", "dst"]] = np.sort(frame[["src", "dst"]])
@@ -100,12 +102,12 @@ def test_offsets_beyond_32_bits(graph, tmp_path, boundary):
     neighbours = np.asarray(np.memmap(tmp_path / "neighbours", np.uint32, "w+", shape=shift + arcs))
     offsets, earlier = graph.offsets + shift, counts.earlier_neighbours(graph)
     packed = sparse.tril(matrix_of(graph), format="csr").indices.astype(np.uint32)
-    edges.move_rows_apart(packed, earlier, offsets, neighbours)
-    edges.add_later_neighbours(
+    edge_keys.move_rows_apart(packed, earlier, offsets, neighbours)
+    edge_keys.add_later_neighbours(
         offsets, earlier, 0, nodes, 1, offsets[:-1] + earlier, neighbours, None, np.empty((3, 9), np.int64)
     )
     assert np.array_equal(neighbours[shift:], graph.neighbours)
-    assert np.array_equal(rows.sum_over_rows(offsets, neighbours, np.ones(nodes, np.uint32)), graph.degrees)
+    assert np.array_equal(row_sums.sum_over_rows(offsets, neighbours, np.ones(nodes, np.uint32)), graph.degrees)
 
     far = type(graph)(graph.ids, None, offsets, neighbours, None, 1.0, graph.loop_rows)
     check_counts(graph, counts.count(far))

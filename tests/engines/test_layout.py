@@ -13,9 +13,9 @@ from quadspark.engines.memory import counts
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.engines.spark import cluster
 from quadspark.engines.spark.cluster import MIB, Resources, Slots
-from quadspark.engines.spark.survey import Survey
+from quadspark.engines.spark.statistics import Statistics
 from quadspark.engines.tiles import layout, pipeline
-from quadspark.engines.tiles.rows import Output, Variant
+from quadspark.engines.tiles.output import Output, Variant
 from quadspark.engines.tiles.split import split_rows
 from tests.engines import stages
 from tests.engines.test_kernels import skewed_rows
@@ -72,7 +72,7 @@ def exact_survey(table):
     graph = simple_graph(LocalEdges(table))
     degrees, earlier = graph.degrees.astype(float), counts.earlier_neighbours(graph).astype(float)
     most_rows = np.bincount(np.concatenate([table["src"], table["dst"]])).max()
-    return Survey(len(table), most_rows, 2, np.ones(len(degrees)), degrees, earlier)
+    return Statistics(len(table), most_rows, 2, np.ones(len(degrees)), degrees, earlier)
 
 
 def peak_of(stage, address, inbox):

@@ -8,9 +8,9 @@ import pytest
 
 from quadspark.edges import SIDES, LocalEdges
 from quadspark.engines import tile
-from quadspark.engines.kernels import block
+from quadspark.engines.kernels import csr
 from quadspark.engines.memory.graph import simple_graph
-from quadspark.engines.tiles.rows import Variant
+from quadspark.engines.tiles.output import Variant
 from tests.engines import stages
 from tests.engines.test_kernels import check_counts, cycles_by_algebra, matrix_of, skewed_rows
 
@@ -42,7 +42,7 @@ def test_bitsets_with_several_colours(monkeypatch, weighted):
     stripes = {}
 
     def row_index(own_block, lengths):
-        index = block.row_index(own_block, lengths)
+        index = csr.row_index(own_block, lengths)
         stripes[own_block.colour] = np.diff(index.rows["first_stripe"])
         return index
 

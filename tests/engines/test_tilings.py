@@ -11,7 +11,7 @@ from quadspark.engines import on_spark
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.tiles import layout
 from quadspark.engines.tiles.layout import Tiling
-from quadspark.engines.tiles.rows import Variant
+from quadspark.engines.tiles.output import Variant
 from quadspark.settings import Settings
 from tests import graphs
 from tests.engines.stages import assert_sums_match_reference

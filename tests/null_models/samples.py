@@ -5,7 +5,7 @@ import pandas as pd
 
 from quadspark.engines.in_memory import read_graph
 from quadspark.input import from_object
-from quadspark.measures.null_models.sampler import Sampler, in_canonical_order
+from quadspark.null_models.sampler import Sampler, in_canonical_order
 from quadspark.settings import Settings
 
 KARATE = nx.to_pandas_edgelist(nx.karate_club_graph(), "src", "dst")[["src", "dst"]]

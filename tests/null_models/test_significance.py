@@ -11,8 +11,8 @@ from scipy.stats import chisquare, false_discovery_control
 import quadspark
 from quadspark.cli.main import main
 from quadspark.engines.formulas import SHAPES
-from quadspark.measures.null_models import significance as driver
-from quadspark.measures.summary import flat
+from quadspark.null_models import significance as driver
+from quadspark.results.summary import flat
 from tests.null_models.samples import KARATE, by_node, samples_of
 
 TESTED_COLUMNS = ("clustering", "closure", "i_quad", "o_quad")
@@ -76,9 +76,9 @@ def test_a_planted_block_stands_out():
 
 def test_threads_and_the_order_of_rows_change_nothing_and_the_seed_does(monkeypatch):
     edges = KARATE.map(lambda node: f"n{node}")
-    monkeypatch.setattr(driver, "THREADS", 1)
+    monkeypatch.setattr(driver, "CORES", 1)
     alone = quadspark.significance(edges, samples=20)
-    monkeypatch.setattr(driver, "THREADS", 7)
+    monkeypatch.setattr(driver, "CORES", 7)
     reversed_and_repeated = pd.concat([edges, edges.set_axis(["dst", "src"], axis=1)]).sample(frac=1, random_state=0)
     together = quadspark.significance(reversed_and_repeated, samples=np.int32(20))
     assert_frame_equal(together, alone, check_exact=True)
@@ -170,7 +170,7 @@ def test_the_command_refuses(command, flag, message, tmp_path, capsys):
 @pytest.mark.slow
 @pytest.mark.both_sparks
 def test_a_spark_dataframe_gives_the_same(spark, monkeypatch):
-    from quadspark.measures.null_models import on_spark
+    from quadspark.null_models import on_spark
 
     monkeypatch.setattr(on_spark, "SUMS_PER_PIECE", 300)
     options = {"samples": 11, "seed": 5, "bipartite": True, "nodes": pd.DataFrame({"id": [99], "side": ["dst"]})}

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from quadspark.measures.null_models.options import Sampling
-from quadspark.measures.null_models.switching import (
+from quadspark.null_models.options import Sampling
+from quadspark.null_models.switching import (
     _PASSED,
     BIPARTITE,
     DIRECTED,

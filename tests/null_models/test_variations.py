@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 import quadspark
 from quadspark.cli.main import main
 from quadspark.engines.formulas import SHAPES
-from quadspark.measures.null_models import tally
+from quadspark.null_models import tally
 from tests.null_models.samples import KARATE, by_node
 
 HEXAGON = nx.to_pandas_edgelist(nx.cycle_graph(6), "src", "dst")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import quadspark
 from quadspark import reference
-from quadspark.measures.groups import windows
+from quadspark.results.groups import windows
 from quadspark.settings import parse_window
 
 UTC = timezone.utc

@@ -12,7 +12,7 @@ from quadspark.analyses.report import plots
 from quadspark.analyses.report.markup import Markup, code, join, number, picture, table, tag, with_minus
 from quadspark.analyses.report.tables import QUADS, WHOLE, ReportTables
 from quadspark.analyses.style import shortened
-from quadspark.measures.null_models.options import FALSE_DISCOVERY_RATE
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE
 
 PANEL_INCHES = (4.6, 3.2)
 LOW_PANEL_INCHES = (4.6, 1.7)

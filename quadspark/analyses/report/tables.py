@@ -23,7 +23,7 @@ from quadspark.analyses.report.variation_tables import variation_tables
 from quadspark.edges import SIDES
 from quadspark.engines import formulas
 from quadspark.errors import InputError
-from quadspark.measures.null_models.options import FALSE_DISCOVERY_RATE
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE
 from quadspark.output import Result
 from quadspark.output.result import stored_table
 

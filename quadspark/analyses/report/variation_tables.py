@@ -12,8 +12,8 @@ from quadspark.analyses.report.frames import GROUP, frames, group_labels, readab
 from quadspark.analyses.report.streaming import TopRows
 from quadspark.edges import SIDES
 from quadspark.engines.formulas import SHAPES
-from quadspark.measures.groups.windows import WINDOW_START
 from quadspark.output import Result
+from quadspark.results.groups.windows import WINDOW_START
 
 LISTED_EDGES = 10
 # Of the 16 ways to direct the sides of a quadrangle, so many give each shape.

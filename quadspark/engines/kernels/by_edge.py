@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.block import ONE, Block, RowIndex, Starts, U, end_of, first_not_below
+from quadspark.engines.kernels.csr import ONE, Block, RowIndex, Starts, U, end_of, first_not_below
 from quadspark.engines.kernels.jit import inner_kernel
 from quadspark.engines.kernels.vectors import prefetch, sum_at_bits
 from quadspark.engines.kernels.workspace import EdgeSums, Workspace

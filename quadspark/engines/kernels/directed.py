@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.block import ONE, Block, Starts, U, end_of, ends_before, first_not_below
+from quadspark.engines.kernels.csr import ONE, Block, Starts, U, end_of, ends_before, first_not_below
 from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
 from quadspark.engines.kernels.vectors import LANES, add_lanes, prefetch, sum_lanes_by_bit
 

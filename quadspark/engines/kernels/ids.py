@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.block import ONE, U
+from quadspark.engines.kernels.csr import ONE, U
 from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
 from quadspark.engines.kernels.vectors import load_word, prefetch
 

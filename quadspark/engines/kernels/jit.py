@@ -6,15 +6,22 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.misc.appdirs import AppDirs
 
 from quadspark.engines.kernels import sources
 
-THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]  # the cores that this process may use
+# Casts for kernels. Numba treats NumPy's integers and Python's alike, so mypy is told that these return `int`.
+# The hot loops index with `u64`, which spares Numba's test for negative indices.
+u32: Callable[[Any], int] = cast(Any, np.uint32)
+u64: Callable[[Any], int] = cast(Any, np.uint64)
+i64: Callable[[Any], int] = cast(Any, np.int64)
+ONE = u64(1)  # A signed 1 would make a sum with an unsigned number signed.
+
 _CHOSEN_CACHE: str = numba.config.CACHE_DIR  # type: ignore[attr-defined]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.engines.formulas import possible_squares
-from quadspark.engines.kernels.block import Block, Starts, end_of, ends_before
+from quadspark.engines.kernels.csr import Block, Starts, end_of, ends_before
 from quadspark.engines.kernels.jit import inner_kernel, kernel
 
 _possible_squares = kernel(possible_squares)

@@ -18,8 +18,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.block import ONE, Block, RowIndex, Starts, U, end_of, ends_before
 from quadspark.engines.kernels.by_edge import credit_quadrangles, credit_triangles, credit_weights
+from quadspark.engines.kernels.csr import ONE, Block, RowIndex, Starts, U, end_of, ends_before
 from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
 from quadspark.engines.kernels.vectors import (
     COPIED_AT_ONCE,

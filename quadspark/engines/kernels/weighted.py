@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.block import ONE, Block, Starts, U, end_of
+from quadspark.engines.kernels.csr import ONE, Block, Starts, U, end_of
 from quadspark.engines.kernels.jit import inner_kernel
 from quadspark.engines.kernels.vectors import prefetch
 from quadspark.engines.kernels.workspace import Weighing, Workspace

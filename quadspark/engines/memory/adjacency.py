@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from quadspark.engines.kernels import edges as passes
-from quadspark.engines.numbering import sort_keys
+from quadspark.engines.kernels import edge_keys
+from quadspark.engines.keys import sort_keys
 from quadspark.engines.threads import in_parallel, row_ranges
 
 # No call into NumPy or a kernel takes more than this many, so that Ctrl-C gets through.
@@ -37,7 +37,7 @@ def _sort_with_weights(keys: np.ndarray, weights: np.ndarray, threads: int) -> t
     if len(keys) <= FEWEST_KEYS_TO_SPLIT:
         return keys, sort_keys(keys, weights)[0]
     new_keys, new_weights = np.empty_like(keys), np.empty_like(weights)
-    offsets = passes.split_by_size(keys, weights, new_keys, new_weights)
+    offsets = edge_keys.split_by_size(keys, weights, new_keys, new_weights)
 
     def sort(bucket: slice) -> None:
         (weights[bucket],) = sort_keys(new_keys[bucket], new_weights[bucket])
@@ -52,7 +52,7 @@ def count_neighbours(keys: np.ndarray, node_count: int, threads: int) -> tuple[n
     earlier, later = np.zeros(node_count, np.uint32), np.zeros(node_count, np.uint32)
     for start in range(0, len(keys), KEYS_PER_STEP):
         some = keys[start : start + KEYS_PER_STEP]
-        in_parallel(lambda task: passes.count_ends(*task), [(some, 32, earlier), (some, 0, later)], threads)
+        in_parallel(lambda task: edge_keys.count_ends(*task), [(some, 32, earlier), (some, 0, later)], threads)
     return earlier, np.add(earlier, later, dtype=np.int64)
 
 
@@ -61,12 +61,12 @@ def both_ways(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The neighbours of all nodes, where the sorted and distinct keys were, and the weight of each."""
     neighbours = keys.view(np.uint32)
-    passes.keep_low_halves(neighbours)
-    passes.move_rows_apart(neighbours[: len(keys)], earlier, offsets, neighbours)
+    edge_keys.keep_low_halves(neighbours)
+    edge_keys.move_rows_apart(neighbours[: len(keys)], earlier, offsets, neighbours)
     arc_weights = None
     if weights is not None:
         arc_weights = np.empty(len(neighbours))
-        passes.move_rows_apart(weights, earlier, offsets, arc_weights)
+        edge_keys.move_rows_apart(weights, earlier, offsets, arc_weights)
 
     # One thread fills each list from the front with the first half of the later nodes, and one from the back.
     steps = row_ranges(np.append(0, np.cumsum(earlier, dtype=np.int64)), min(KEYS_PER_STEP, 1 + len(keys) // 2))
@@ -80,6 +80,6 @@ def both_ways(
             (offsets, earlier, *ranges[at], free, neighbours, arc_weights) for free, ranges in sweeps if ranges[at:]
         ]
         in_parallel(
-            lambda task: passes.add_later_neighbours(*task, np.empty((3, STAGED_ARCS), np.int64)), tasks, threads
+            lambda task: edge_keys.add_later_neighbours(*task, np.empty((3, STAGED_ARCS), np.int64)), tasks, threads
         )
     return neighbours, arc_weights

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.engines import formulas
-from quadspark.engines.kernels import rows
-from quadspark.engines.kernels.block import NO_DIRECTIONS
-from quadspark.engines.kernels.jit import THREADS
-from quadspark.engines.memory import directions, edge_rows
+from quadspark.engines.kernels import row_sums
+from quadspark.engines.kernels.csr import NO_DIRECTIONS
+from quadspark.engines.memory import directions, edge_tables
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.threads import in_parallel, row_ranges
 from quadspark.engines.tile import NO_WEIGHTS, Block, Starts, Sums, Tile, edge_zeros, halve_triangles
+from quadspark.runtime.machine import CORES
 
 ARCS_PER_STEP = 1 << 19
 # Each thread has arrays as long as the node list. Together they may have this many places more than the graph has arcs.
@@ -23,7 +23,7 @@ SPARE_PLACES = 1 << 26
 MOST_THREADS_FOR_EDGES = 8
 
 
-def count(graph: SimpleGraph, lind: bool = False, threads: int = THREADS, earlier: np.ndarray | None = None) -> Sums:
+def count(graph: SimpleGraph, lind: bool = False, threads: int = CORES, earlier: np.ndarray | None = None) -> Sums:
     """The sums that `quadspark.engines` lists, by rank, with the weighted OQI and OQO.
 
     `earlier` is `earlier_neighbours(graph)`, for a caller that has it already.
@@ -31,12 +31,12 @@ def count(graph: SimpleGraph, lind: bool = False, threads: int = THREADS, earlie
     return _count(graph, earlier_neighbours(graph) if earlier is None else earlier, lind, threads, None)[0]
 
 
-def count_with_edges(graph: SimpleGraph, lind: bool = False, threads: int = THREADS) -> tuple[Sums, Iterator[pa.Table]]:
+def count_with_edges(graph: SimpleGraph, lind: bool = False, threads: int = CORES) -> tuple[Sums, Iterator[pa.Table]]:
     """The sums of the nodes, and those of the edges in tables that are made as they are asked for."""
     earlier, arcs = earlier_neighbours(graph), len(graph.neighbours)
     first_edges = edge_zeros(arcs, graph.weights is not None, arcs)
     sums, second_edges = _count(graph, earlier, lind, min(threads, MOST_THREADS_FOR_EDGES), first_edges)
-    return sums, edge_rows.tables(graph, earlier, edge_rows.add_places(graph, earlier, first_edges, second_edges))
+    return sums, edge_tables.tables(graph, earlier, edge_tables.add_places(graph, earlier, first_edges, second_edges))
 
 
 def _count(
@@ -60,7 +60,7 @@ def _count(
 
 
 def earlier_neighbours(graph: SimpleGraph) -> np.ndarray:
-    return rows.count_below(graph.offsets, graph.neighbours, np.arange(len(graph.ids), dtype=np.uint32))
+    return row_sums.count_below(graph.offsets, graph.neighbours, np.arange(len(graph.ids), dtype=np.uint32))
 
 
 def _cycles(
@@ -96,7 +96,7 @@ def _over_neighbours(graph: SimpleGraph, values: np.ndarray, weights: np.ndarray
     sums = np.empty(len(values), np.result_type(values.dtype, np.int64))
 
     def add_up(nodes: slice, offsets: np.ndarray) -> None:
-        sums[nodes] = rows.sum_over_rows(offsets, graph.neighbours, values, weights)
+        sums[nodes] = row_sums.sum_over_rows(offsets, graph.neighbours, values, weights)
 
     _for_rows(graph, add_up, threads)
     return sums

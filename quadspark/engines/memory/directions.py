@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels import directed, rows
+from quadspark.engines.kernels import directed, row_sums
+from quadspark.engines.keys import pair_keys, split_keys
 from quadspark.engines.memory.adjacency import sort_edges
-from quadspark.engines.memory.rows import CodedBatch
-from quadspark.engines.numbering import pack, unpack
+from quadspark.engines.memory.encoding import CodedBatch
 from quadspark.engines.threads import row_ranges
 from quadspark.engines.tile import Sums
 
@@ -19,9 +19,9 @@ def arcs_of(batches: list[CodedBatch], ranks: np.ndarray) -> list[np.ndarray]:
     arcs = []
     for batch in batches:
         src, dst = ranks[batch.src], ranks[batch.dst]
-        arcs.append(pack(src, dst))
+        arcs.append(pair_keys(src, dst))
         if batch.both_ways is not None:
-            arcs.append(pack(dst[batch.both_ways], src[batch.both_ways]))
+            arcs.append(pair_keys(dst[batch.both_ways], src[batch.both_ways]))
     return arcs
 
 
@@ -32,7 +32,7 @@ def directions_of(arcs: list[np.ndarray], offsets: np.ndarray, neighbours: np.nd
     directed.mark(offsets, neighbours, sort_edges(keys, None, threads)[0], directed.SENDS, directions)
     for start in range(0, len(keys), ARCS_PER_STEP):
         some = keys[start : start + ARCS_PER_STEP]
-        some[:] = pack(*reversed(unpack(some)))
+        some[:] = pair_keys(*reversed(split_keys(some)))
     directed.mark(offsets, neighbours, sort_edges(keys, None, threads)[0], directed.RECEIVES, directions)
     return directions
 
@@ -51,6 +51,6 @@ def degrees_and_paths(
             bounds - bounds[0], directions[arcs], strengths[nodes], strengths[neighbours[arcs]], walks[:, nodes]
         )
     two_steps, inner, returning = walks
-    outer = rows.sum_over_rows(offsets, neighbours, two_steps, directed.arc_counts(directions))
+    outer = row_sums.sum_over_rows(offsets, neighbours, two_steps, directed.arc_counts(directions))
     degrees = {"in_degree": in_degrees, "out_degree": out_degrees}
     return degrees | {"directed_oqi": inner - triangles, "directed_oqo": outer - returning - triangles}

@@ -13,12 +13,12 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of
 from quadspark.edges import EdgeStream, LocalEdges
-from quadspark.engines.kernels import edges as passes
-from quadspark.engines.kernels.jit import THREADS
+from quadspark.engines.kernels import edge_keys
+from quadspark.engines.keys import merge_sorted, pair_keys, split_keys
 from quadspark.engines.memory import adjacency, directions
-from quadspark.engines.memory.rows import FEWEST_ROWS_FOR_THREADS, ROWS_PER_BATCH, CodedBatch, CodedRows, read_codes
-from quadspark.engines.numbering import merge_sorted, pack, unpack
+from quadspark.engines.memory.encoding import FEWEST_ROWS_FOR_THREADS, ROWS_PER_BATCH, CodedBatch, CodedRows, read_codes
 from quadspark.engines.threads import in_parallel, row_ranges
+from quadspark.runtime.machine import CORES
 
 # Nodes are ranked by their rows, before the repeats are known. Any order is exact, so they are ranked again only if
 # repeats have put this share of the arcs out of place.
@@ -44,7 +44,7 @@ class SimpleGraph:
     def degrees(self) -> np.ndarray:
         return np.diff(self.offsets)
 
-    def strength_parts(self, threads: int = THREADS) -> np.ndarray:
+    def strength_parts(self, threads: int = CORES) -> np.ndarray:
         """The three parts of each node's strength, as `kernels.strengths` describes them."""
         from quadspark.engines.kernels import strengths
 
@@ -61,12 +61,12 @@ class SimpleGraph:
 
 
 def simple_graph(
-    edges: LocalEdges | EdgeStream, merge: str = "max", threads: int = THREADS, directed: bool = False
+    edges: LocalEdges | EdgeStream, merge: str = "max", threads: int = CORES, directed: bool = False
 ) -> SimpleGraph:
     return merge_rows(read_codes(edges, merge, threads), merge, threads, directed)
 
 
-def merge_rows(rows: CodedRows, merge: str, threads: int = THREADS, directed: bool = False) -> SimpleGraph:
+def merge_rows(rows: CodedRows, merge: str, threads: int = CORES, directed: bool = False) -> SimpleGraph:
     """Uses up `rows`."""
     batches, mentions, coder, rest, row_count = rows.batches, rows.mentions, rows.coder, rows.rest, rows.row_count
     threads = threads if row_count > FEWEST_ROWS_FOR_THREADS else 1
@@ -119,9 +119,9 @@ def merge_rows(rows: CodedRows, merge: str, threads: int = THREADS, directed: bo
 
 def _falling(counts: np.ndarray) -> np.ndarray:
     """The positions by falling count, and within one count in their order. Sorting keys is faster than `argsort`."""
-    keys = pack(~counts.astype(np.uint32), np.arange(len(counts), dtype=np.uint32))
+    keys = pair_keys(~counts.astype(np.uint32), np.arange(len(counts), dtype=np.uint32))
     keys.sort()
-    return unpack(keys)[1].copy()
+    return split_keys(keys)[1].copy()
 
 
 def _ranked_keys(
@@ -147,7 +147,7 @@ def _ranked_keys(
                 dst[is_edge],
                 None if weights is None else weights[is_edge],
             )
-        passes.ranked_keys(src, dst, ranks[0], ranks[-1], keys[place])
+        edge_keys.ranked_keys(src, dst, ranks[0], ranks[-1], keys[place])
         if all_weights is not None:
             all_weights[place] = weights
         return ranks[0][looped]
@@ -162,7 +162,7 @@ def _ranked_again(keys: np.ndarray, arcs: list[np.ndarray], order: np.ndarray) -
     ranks[order] = np.arange(len(order), dtype=np.uint32)
     for start in range(0, len(keys), ROWS_PER_BATCH):
         some = keys[start : start + ROWS_PER_BATCH]
-        passes.ranked_keys(*(half.copy() for half in unpack(some)), ranks, ranks, some)
+        edge_keys.ranked_keys(*(half.copy() for half in split_keys(some)), ranks, ranks, some)
     for some in arcs:
         some.view(np.uint32)[:] = ranks[some.view(np.uint32)]
     return keys

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from quadspark.runtime import properties
-from quadspark.runtime.machine import machine_memory
+from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.properties import cores
 from quadspark.runtime.storage import has_jvm, is_local_master
 from quadspark.version import __version__
@@ -67,7 +66,7 @@ def resources(spark: SparkSession, tile_memory: int | None, rows: int = 0) -> Re
     heap, cpus = spark._jvm.Runtime.getRuntime().maxMemory(), _task_cpus(setting)  # type: ignore[union-attr]
     free, tasks = int((machine_memory() - heap) * LOCAL_SHARE), max(1, total // cpus)
     each = max(free // tasks - PYTHON_BYTES, LEAST_TASK_MEMORY)
-    whole = Slots(1, min(total, os.cpu_count() or 1), tile_memory or max(free - tasks * PYTHON_BYTES, each))
+    whole = Slots(1, min(total, CORES), tile_memory or max(free - tasks * PYTHON_BYTES, each))
     return Resources(Slots(tasks, cpus, tile_memory or each), whole, is_local=True)
 
 

@@ -8,8 +8,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.edges import SparkEdges
-from quadspark.engines import formulas
-from quadspark.engines.cost import Size
+from quadspark.engines.cost import Size, visited_wedges
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.sql import arcs
 
@@ -75,8 +74,8 @@ def ranked_size(graph: RankedGraph) -> Size:
     degree = F.count("*").cast("double")
     by_node = graph.arcs.groupBy("node").agg(
         degree.alias("degree"),
-        formulas.visited_wedges(degree, F.count_if(F.col("neighbour") < F.col("node"))).alias("ordered"),
-        formulas.visited_wedges(degree, degree).alias("all"),
+        visited_wedges(degree, F.count_if(F.col("neighbour") < F.col("node"))).alias("ordered"),
+        visited_wedges(degree, degree).alias("all"),
     )
     # Unlike doubles, decimals add up alike in any order.
     by_node = by_node.withColumns({name: F.col(name).cast("decimal(28, 0)") for name in ("ordered", "all")})

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from quadspark.arrays import offsets_of
-from quadspark.engines.kernels.block import NO_DIRECTIONS
+from quadspark.engines.kernels.csr import NO_DIRECTIONS
 from quadspark.engines.kernels.directed import arc_counts
-from quadspark.engines.kernels.rows import spread_over_rows
+from quadspark.engines.kernels.row_sums import spread_over_rows
 from quadspark.engines.spark.messages import Message, Outbox
 from quadspark.engines.threads import in_parallel
 from quadspark.engines.tile import NO_WEIGHTS, Block, Starts, Sums, Tile, earlier_lengths, edge_zeros
@@ -27,9 +27,9 @@ def count_tile(tiling: Tiling, address: int, inbox: Iterator[Message]) -> Outbox
             continue
         task = task or _TileTask(tiling, address % tiling.colours, message.note["positions"], message.note["arcs"])
         if message.kind == wire.BLOCK:
-            task.add_rows(message.note["bucket"], wire.unpack(message))
+            task.add_rows(message.note["bucket"], wire.decode(message))
         else:
-            yield from task.count(message.note["bucket"], wire.unpack(message))
+            yield from task.count(message.note["bucket"], wire.decode(message))
     if task is not None:
         yield from task.finish()
 
@@ -144,4 +144,4 @@ def _partial_sums(bucket: int, positions: np.ndarray, sums: Sums, some: slice) -
     gained = np.flatnonzero(np.logical_or.reduce([values[some] != 0 for values in sums.values()]))
     if len(gained):
         arrays = {"position": positions[gained]} | {name: values[some][gained] for name, values in sums.items()}
-        yield bucket, wire.pack(wire.PARTIAL_SUMS, arrays)
+        yield bucket, wire.encode(wire.PARTIAL_SUMS, arrays)

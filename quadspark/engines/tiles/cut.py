@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_table
 from quadspark.engines.kernels import directed, strengths
-from quadspark.engines.numbering import first_of_runs, pack, sort_keys, unpack
+from quadspark.engines.keys import first_of_runs, pair_keys, sort_keys, split_keys
 from quadspark.engines.spark.messages import Message, Outbox
 from quadspark.engines.tiles import wire
 from quadspark.engines.tiles.layout import REACH_BITS, Tiling
+from quadspark.engines.tiles.output import STRENGTH_PARTS
 from quadspark.engines.tiles.rank import number
-from quadspark.engines.tiles.rows import STRENGTH_PARTS
 
 _FOR_STARTS = ("ote", "two_steps", "directed_two_steps")
 
@@ -36,9 +36,9 @@ def cut_bucket(tiling: Tiling, bucket: int, inbox: Iterator[Message]) -> Outbox:
         if message.kind == wire.CENSUS:
             census.append(message.note)
         elif message.kind == wire.NODES:
-            nodes = wire.unpack(message)
+            nodes = wire.decode(message)
         else:
-            told.append(arrays := wire.unpack(message))
+            told.append(arrays := wire.decode(message))
             arrays["ranks"] = arrays.pop("positions") * np.uint32(tiling.buckets) + np.uint32(message.note["bucket"])
     if not nodes:
         return
@@ -54,21 +54,21 @@ def cut_bucket(tiling: Tiling, bucket: int, inbox: Iterator[Message]) -> Outbox:
             _direct(nodes, arcs)
         reach = arcs.values.pop("reach", None)
         for colour, block in _blocks(tiling, bucket, arcs):
-            yield range(colour, tiling.tiles, tiling.colours), wire.pack(wire.BLOCK, block, **note)
+            yield range(colour, tiling.tiles, tiling.colours), wire.encode(wire.BLOCK, block, **note)
         first_tile = tiling.first_tile(bucket)
         if reach is None:
-            yield range(first_tile, first_tile + tiling.colours), wire.pack(wire.STARTS, _starts(nodes, arcs), **note)
+            yield range(first_tile, first_tile + tiling.colours), wire.encode(wire.STARTS, _starts(nodes, arcs), **note)
         else:
             for bit in range(min(tiling.colours, REACH_BITS)):
                 if len(reaching := np.flatnonzero(reach & reach.dtype.type(1 << bit) != 0)):
                     tiles = range(first_tile + bit, first_tile + tiling.colours, REACH_BITS)
-                    yield tiles, wire.pack(wire.STARTS, _starts(nodes, arcs, reaching), **note)
+                    yield tiles, wire.encode(wire.STARTS, _starts(nodes, arcs, reaching), **note)
         if tiling.variant.edges:
             nodes |= {"neighbours": arcs.neighbours} | (
                 {"weights": arcs.values["weights"]} if tiling.variant.weighted else {}
             )
     nodes = {name: values for name, values in nodes.items() if not name.endswith("two_steps")}
-    yield bucket % tiling.tiles, wire.pack(wire.NODES, nodes, bucket=bucket)
+    yield bucket % tiling.tiles, wire.encode(wire.NODES, nodes, bucket=bucket)
 
 
 def _sorted_arcs(nodes: wire.Arrays, told: list[wire.Arrays]) -> BucketArcs:
@@ -84,11 +84,11 @@ def _sorted_arcs(nodes: wire.Arrays, told: list[wire.Arrays]) -> BucketArcs:
     positions = np.argsort(own).astype(np.uint32)[places]
     nodes["ote"] = np.zeros(len(own), np.int64)
     np.add.at(nodes["ote"], positions, joined("ote"))
-    keys = pack(np.repeat(positions, joined("lengths")), joined("ranks"))
+    keys = pair_keys(np.repeat(positions, joined("lengths")), joined("ranks"))
     del own, places, positions
     names = list(told[0])
     values = dict(zip(names, sort_keys(keys, *map(joined, names)), strict=True))
-    owners, neighbours = unpack(keys)
+    owners, neighbours = split_keys(keys)
     return BucketArcs(owners.copy(), neighbours.copy(), values)
 
 

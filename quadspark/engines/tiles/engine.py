@@ -12,11 +12,11 @@ from quadspark.engines import cost, formulas
 from quadspark.engines.spark import cluster
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Resources
-from quadspark.engines.spark.survey import Survey, survey
+from quadspark.engines.spark.statistics import Statistics, estimate_statistics
 from quadspark.engines.sql import counts as sql_counts
 from quadspark.engines.sql.ranking import DEGREE_CAP, ranked_graph
 from quadspark.engines.tiles import layout, single
-from quadspark.engines.tiles.rows import Output, Variant
+from quadspark.engines.tiles.output import Output, Variant
 from quadspark.runtime.progress import log
 from quadspark.settings import Settings
 
@@ -44,7 +44,7 @@ def count(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple[DataFram
     return _count_hubs_apart(edges, settings, chosen, min(chosen.most_hub_rows, DEGREE_CAP - 1), cache)
 
 
-def plan(edges: SparkEdges, settings: Settings, graph: Survey | None = None) -> TilePlan:
+def plan(edges: SparkEdges, settings: Settings, graph: Statistics | None = None) -> TilePlan:
     """Refuses a graph whose counts could overflow, and warns of one that will be slow."""
     weighted, lind = settings.is_weighted(edges.weighted), "lind" in settings.extra
     variant = Variant(settings.merge, weighted, edges.bipartite, lind, settings.directed, settings.edges)
@@ -53,7 +53,7 @@ def plan(edges: SparkEdges, settings: Settings, graph: Survey | None = None) -> 
     if is_single and graph is None:
         return TilePlan(variant, resources)
 
-    graph = graph or survey(edges)
+    graph = graph or estimate_statistics(edges)
     size = graph.size
     # Under the other merges the largest row says little of the merged weights, which are checked after the count.
     largest_weight = graph.largest_weight if settings.merge in ("max", "sum") else 1.0

@@ -12,8 +12,8 @@ import numpy as np
 
 from quadspark.engines import cost
 from quadspark.engines.spark.cluster import Resources, Slots
-from quadspark.engines.spark.survey import Survey
-from quadspark.engines.tiles.rows import Variant
+from quadspark.engines.spark.statistics import Statistics
+from quadspark.engines.tiles.output import Variant
 
 # Shares of a task's memory. The rest is for the model's error, and for hubs that meet in one bucket.
 TILE_SHARE = 0.85
@@ -64,12 +64,12 @@ def one_tile_bytes(rows: int, nodes: int, id_bytes: float, variant: Variant, thr
     return int(arrays + 2 * nodes * id_bytes)
 
 
-def one_tile_seconds(graph: Survey, variant: Variant, resources: Resources) -> float:
+def one_tile_seconds(graph: Statistics, variant: Variant, resources: Resources) -> float:
     counting = cost.seconds(graph.size, "memory", variant.weighted, resources.executors.threads)
     return SPARK_START_SECONDS + graph.rows * SECONDS_PER_STREAMED_ROW + counting
 
 
-def is_best_as_one_tile(graph: Survey, variant: Variant, resources: Resources) -> bool:
+def is_best_as_one_tile(graph: Statistics, variant: Variant, resources: Resources) -> bool:
     """Whether the graph fits one executor, whose cores are then done sooner than the cluster's would be."""
     size, whole = graph.size, resources.executors
     if one_tile_bytes(graph.rows, size.nodes, graph.id_bytes, variant, whole.threads) > TILE_SHARE * whole.memory:
@@ -79,7 +79,7 @@ def is_best_as_one_tile(graph: Survey, variant: Variant, resources: Resources) -
     return resources.is_local or alone <= together + variant.lind * cost.lind_seconds(size, "tiles", resources.cores)
 
 
-def plan_tiling(graph: Survey, variant: Variant, resources: Resources) -> Tiling:
+def plan_tiling(graph: Statistics, variant: Variant, resources: Resources) -> Tiling:
     """The tiling that shuffles least, among those that fit the memory and fill the cluster."""
     # A hub that is too large for one task's share of an executor is worth the idle cores.
     fits = graph.most_rows <= most_hub_rows(graph, variant, resources.tasks)
@@ -95,13 +95,13 @@ def plan_tiling(graph: Survey, variant: Variant, resources: Resources) -> Tiling
     return min(choices, key=lambda tiling: (_cost_of_misfit(graph, tiling), shuffle_bytes(graph, tiling)))
 
 
-def most_hub_rows(graph: Survey, variant: Variant, slots: Slots) -> int:
+def most_hub_rows(graph: Statistics, variant: Variant, slots: Slots) -> int:
     """How many rows of one node a task can hold. Each brings a neighbour of its own."""
     per_row = _bytes_per_arc(graph, variant) + _bytes_per_neighbour(graph)
     return max(LEAST_HUB_ROWS, int(slots.memory * HUB_SHARE / per_row))
 
 
-def bucket_task_bytes(graph: Survey, tiling: Tiling) -> int:
+def bucket_task_bytes(graph: Statistics, tiling: Tiling) -> int:
     """The peak of the task that ranks the bucket of the largest hub."""
     size = graph.size
     arcs = (2 * graph.rows - graph.most_rows) / tiling.buckets + graph.most_rows
@@ -111,7 +111,7 @@ def bucket_task_bytes(graph: Survey, tiling: Tiling) -> int:
     return int(arrays + batch_bytes(tiling))
 
 
-def tile_task_bytes(graph: Survey, tiling: Tiling) -> int:
+def tile_task_bytes(graph: Statistics, tiling: Tiling) -> int:
     """The peak of the task that counts the colour of the largest hub."""
     from quadspark.engines.tile import tile_bytes  # only now, because it loads Numba
 
@@ -134,12 +134,12 @@ def batch_bytes(tiling: Tiling) -> int:
     return min(64 << 20, int(min(tiling.bucket_slots.memory, tiling.tile_slots.memory) * BATCH_SHARE))
 
 
-def shuffle_bytes(graph: Survey, tiling: Tiling) -> int:
+def shuffle_bytes(graph: Statistics, tiling: Tiling) -> int:
     """What all four shuffles write: the arrays that `wire` lists, added up."""
     return int(sum(shuffle_parts(graph, tiling).values()))
 
 
-def shuffle_parts(graph: Survey, tiling: Tiling) -> dict[str, float]:
+def shuffle_parts(graph: Statistics, tiling: Tiling) -> dict[str, float]:
     """The same for each kind of message."""
     size, variant, buckets, colours = graph.size, tiling.variant, tiling.buckets, tiling.colours
     arcs, weight = 2 * size.edges, 8 * variant.weighted
@@ -172,7 +172,7 @@ def shuffle_parts(graph: Survey, tiling: Tiling) -> dict[str, float]:
     }
 
 
-def _fitting(graph: Survey, first: Tiling) -> list[Tiling]:
+def _fitting(graph: Statistics, first: Tiling) -> list[Tiling]:
     """Tilings from the fewest colours that fit, each with the fewest slices that fill the cluster."""
 
     def with_colours(colours: int) -> Tiling:
@@ -192,17 +192,17 @@ def _fitting(graph: Survey, first: Tiling) -> list[Tiling]:
     return [with_colours(more) for more in range(colours, colours + 1 + math.isqrt(first.tile_slots.count))]
 
 
-def _cost_of_misfit(graph: Survey, tiling: Tiling) -> float:
+def _cost_of_misfit(graph: Statistics, tiling: Tiling) -> float:
     """1 if a tile fits, and otherwise how many times too large it is."""
     return max(1.0, tile_task_bytes(graph, tiling) / (TILE_SHARE * tiling.tile_slots.memory))
 
 
-def _hit(graph: Survey, draws: np.ndarray, parts: int, weights: np.ndarray | float = 1.0) -> float:
+def _hit(graph: Statistics, draws: np.ndarray, parts: int, weights: np.ndarray | float = 1.0) -> float:
     """How many nodes to expect with a neighbour in one given part of all `parts`, if each has `draws` of them."""
     return float((graph.nodes * weights) @ np.minimum(draws / parts, 1 - (1 - 1 / parts) ** np.maximum(draws, 1)))
 
 
-def _rank_bytes(graph: Survey, parts: int) -> float:
+def _rank_bytes(graph: Statistics, parts: int) -> float:
     """What a neighbour's rank takes in a shuffle, once divided by `parts`.
 
     A third byte travels in an array of its own. It is zero for the hubs, where most arcs end, and Spark compresses it.
@@ -213,15 +213,15 @@ def _rank_bytes(graph: Survey, parts: int) -> float:
     return 2 + min(1.0, 1.5 * float(arcs[np.cumsum(graph.nodes) / parts >= 2**16].sum() / arcs.sum()))
 
 
-def _bytes_per_arc(graph: Survey, variant: Variant) -> float:
+def _bytes_per_arc(graph: Statistics, variant: Variant) -> float:
     return (26 + 48 * variant.weighted + 2 * max(graph.id_bytes, 8)) * (1 + variant.edges) + 16 * variant.directed
 
 
-def _bytes_per_neighbour(graph: Survey) -> float:
+def _bytes_per_neighbour(graph: Statistics) -> float:
     return 48 + 2 * max(graph.id_bytes, 8)
 
 
-def _bytes_per_node(graph: Survey) -> float:
+def _bytes_per_node(graph: Statistics) -> float:
     return 96 + 3 * max(graph.id_bytes, 8)
 
 

@@ -21,15 +21,15 @@ from pyspark.sql import DataFrame
 
 from quadspark.arrays import to_table
 from quadspark.edges import SparkEdges
-from quadspark.engines.spark import messages
+from quadspark.engines.spark import edge_rows, messages
 from quadspark.engines.spark.cluster import Resources, Slots, with_slots
 from quadspark.engines.tile import halve_triangles
-from quadspark.engines.tiles import edge_sums, rows, wire
+from quadspark.engines.tiles import edge_sums, wire
 from quadspark.engines.tiles.count import count_tile
 from quadspark.engines.tiles.cut import cut_bucket
 from quadspark.engines.tiles.layout import Tiling, batch_bytes
+from quadspark.engines.tiles.output import STRENGTH_PARTS, Output
 from quadspark.engines.tiles.rank import rank_bucket
-from quadspark.engines.tiles.rows import STRENGTH_PARTS, Output
 from quadspark.engines.tiles.split import split_rows
 from quadspark.runtime.properties import ROWS_PER_ARROW_BATCH
 
@@ -41,7 +41,9 @@ Stage = Callable[[int, Iterator[messages.Message]], messages.Outbox]
 def count(edges: SparkEdges, tiling: Tiling, resources: Resources, output: Output) -> DataFrame:
     """The rows of `output`, not yet computed."""
     cell_bytes = max(LEAST_CELL_BYTES, batch_bytes(tiling) // ROWS_PER_ARROW_BATCH)
-    cells = messages.send(rows.input_rows(edges, tiling.variant), partial(split_rows, tiling), cell_bytes)
+    cells = messages.send(
+        edge_rows.as_one_table(edges, tiling.variant.input_columns), partial(split_rows, tiling), cell_bytes
+    )
     for stage, addresses, slots in middle_stages(tiling, output):
         # On one machine, a task has it to itself if it is the only one, and takes the addresses in turn.
         tasks = 1 if resources.is_local and slots.count == 1 else addresses
@@ -63,18 +65,18 @@ def middle_stages(tiling: Tiling, output: Output) -> list[tuple[Stage, int, Slot
 def last_stage(tiling: Tiling, output: Output, bucket: int, inbox: Iterator[messages.Message]) -> messages.Batches:
     """The task for one bucket."""
     if not tiling.variant.edges:
-        yield from output.batches(_total(tiling, output, wire.unpack(next(inbox)), inbox, None))
+        yield from output.batches(_total(tiling, output, wire.decode(next(inbox)), inbox, None))
         return
-    yield from output.batches(wire.unpack(next(inbox)))
-    if halves := [to_table(wire.unpack(message)) for message in inbox]:
+    yield from output.batches(wire.decode(next(inbox)))
+    if halves := [to_table(wire.decode(message)) for message in inbox]:
         yield from output.batches(edge_sums.joined(pa.concat_tables(halves)))
 
 
 def _total_with_edges(
     tiling: Tiling, output: Output, bucket: int, inbox: Iterator[messages.Message]
 ) -> messages.Outbox:
-    arcs = edge_sums.ArcTotals(tiling, bucket, nodes := wire.unpack(next(inbox)))
-    yield bucket, wire.pack(wire.NODES, _total(tiling, output, nodes, inbox, arcs))
+    arcs = edge_sums.ArcTotals(tiling, bucket, nodes := wire.decode(next(inbox)))
+    yield bucket, wire.encode(wire.NODES, _total(tiling, output, nodes, inbox, arcs))
     yield from arcs.halves()
 
 
@@ -90,7 +92,7 @@ def _total(
     }
     sums = {name: np.zeros(len(nodes["id"]), kind) for name, kind in kinds.items()} | nodes
     for message in inbox:
-        partial_sums = wire.unpack(message)
+        partial_sums = wire.decode(message)
         if arcs and message.kind == wire.ARC_SUMS:
             arcs.add(partial_sums)
             continue

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy, to_table
+from quadspark.engines.dictionary import encode
 from quadspark.engines.kernels import directed, strengths
-from quadspark.engines.numbering import encode, first_of_runs, merge_sorted, pack, sort_keys, unpack
+from quadspark.engines.keys import first_of_runs, merge_sorted, pair_keys, sort_keys, split_keys
 from quadspark.engines.spark.messages import Message, Outbox
 from quadspark.engines.tiles import passes, wire
 from quadspark.engines.tiles.layout import REACH_BITS, Tiling
@@ -47,8 +48,8 @@ def rank_bucket(tiling: Tiling, bucket: int, inbox: Iterator[Message]) -> Outbox
     if len(nodes) * tiling.buckets >= 2**32:
         raise ValueError("The tiles engine takes up to 4 billion nodes. Use the sql engine.")
     largest = 0.0 if weights is None else float(weights.max())
-    yield range(tiling.buckets), wire.pack(wire.CENSUS, {}, nodes=len(nodes), arcs=len(own), largest_weight=largest)
-    yield bucket, wire.pack(wire.NODES, wire.columns_of(nodes.take(order)))
+    yield range(tiling.buckets), wire.encode(wire.CENSUS, {}, nodes=len(nodes), arcs=len(own), largest_weight=largest)
+    yield bucket, wire.encode(wire.NODES, wire.columns_of(nodes.take(order)))
     if others is None or counts is None or offsets is None:
         return
 
@@ -73,7 +74,7 @@ def rank_bucket(tiling: Tiling, bucket: int, inbox: Iterator[Message]) -> Outbox
         arrays |= {name: values[arcs] for name, values in by_arc.items()}
         if weights is not None:
             arrays["beyond"] = strengths.other_strengths(parts, own[arcs], weights[arcs])
-        yield target, wire.pack(wire.NEIGHBOURS, arrays, bucket=bucket)
+        yield target, wire.encode(wire.NEIGHBOURS, arrays, bucket=bucket)
 
 
 def number(*tables: pa.Table) -> tuple[pa.Table, list[np.ndarray]]:
@@ -93,7 +94,7 @@ def number(*tables: pa.Table) -> tuple[pa.Table, list[np.ndarray]]:
 def _tables_by_kind(inbox: Iterator[Message]) -> dict[int, pa.Table]:
     tables: dict[int, list[pa.Table]] = {}
     for message in inbox:
-        tables.setdefault(message.kind, []).append(to_table(wire.unpack(message)))
+        tables.setdefault(message.kind, []).append(to_table(wire.decode(message)))
     return {kind: pa.concat_tables(parts) for kind, parts in tables.items()}
 
 
@@ -113,14 +114,14 @@ def _merged_arcs(
     order, counts = by_bucket(others, tiling.buckets)
     places = np.empty(len(order), np.uint32)
     places[order] = np.arange(len(order), dtype=np.uint32)
-    keys = pack(places[far], place_of.pop(wire.ARCS))
+    keys = pair_keys(places[far], place_of.pop(wire.ARCS))
     del far
     by_arc = dict(zip(list(by_arc), sort_keys(keys, *map(by_arc.pop, list(by_arc))), strict=True))
     if "directions" in by_arc:
         by_arc["directions"] = np.bitwise_or.reduceat(by_arc["directions"], np.flatnonzero(first_of_runs(keys)))
     keys, weights = merge_sorted(keys, by_arc.get("weights"), tiling.variant.merge)
     by_arc |= {} if weights is None else {"weights": weights}
-    far, own = unpack(keys)
+    far, own = split_keys(keys)
     offsets = offsets_of(np.bincount(far, minlength=len(others)))
     return others.take(to_arrow(order)), counts, offsets, own.copy(), by_arc
 

@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quadspark.arrays import to_arrow, to_numpy, to_table
+from quadspark.engines.dictionary import text_buffers
 from quadspark.engines.kernels.directed import MUTUAL, RECEIVES, SENDS
-from quadspark.engines.numbering import text_buffers
+from quadspark.engines.spark import edge_rows
 from quadspark.engines.spark.messages import Batches, Outbox
-from quadspark.engines.tiles import passes, rows, wire
+from quadspark.engines.tiles import passes, wire
 from quadspark.engines.tiles.layout import CHUNK_SHARE, Tiling
 
 MOST_CHUNK_BYTES = 64 << 20
@@ -19,7 +20,9 @@ MOST_CHUNK_BYTES = 64 << 20
 def split_rows(tiling: Tiling, batches: Batches) -> Outbox:
     """The task for one partition of `rows.input_rows`."""
     bipartite = tiling.variant.bipartite
-    for edges, nodes in rows.chunks(batches, min(MOST_CHUNK_BYTES, int(tiling.bucket_slots.memory * CHUNK_SHARE / 2))):
+    for edges, nodes in edge_rows.chunks(
+        batches, min(MOST_CHUNK_BYTES, int(tiling.bucket_slots.memory * CHUNK_SHARE / 2))
+    ):
         yield from _mention(tiling, nodes if bipartite else nodes.select(["id"]), is_loop=False)
         if not bipartite and to_numpy(is_loop := pc.equal(edges["src"], edges["dst"])).any():
             yield from _mention(tiling, pa.table({"id": edges["src"].filter(is_loop)}), is_loop=True)
@@ -56,4 +59,4 @@ def _to_buckets(tiling: Tiling, kind: int, table: pa.Table) -> Outbox:
         order, counts = by_bucket(table, tiling.buckets)
         columns = wire.columns_of(table.take(to_arrow(order)))
         for bucket, run in wire.runs_by_bucket(counts):
-            yield bucket, wire.pack(kind, {name: values[run] for name, values in columns.items()})
+            yield bucket, wire.encode(kind, {name: values[run] for name, values in columns.items()})

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
-from quadspark.engines.numbering import text_buffers
+from quadspark.engines.dictionary import text_buffers
 from quadspark.engines.spark.messages import Message
 from quadspark.engines.tiles.layout import byte_width
 
@@ -32,7 +32,7 @@ Arrays = dict[str, Any]  # NumPy arrays, but for text, which is Arrow's
 _WORDS = (8, 4, 2, 1)
 
 
-def pack(kind: int, arrays: Mapping[str, Any], **note: Any) -> Message:
+def encode(kind: int, arrays: Mapping[str, Any], **note: Any) -> Message:
     """The arrays may differ in length."""
     pieces: list[np.ndarray] = []
 
@@ -58,7 +58,7 @@ def pack(kind: int, arrays: Mapping[str, Any], **note: Any) -> Message:
     return Message(kind, pa.Table.from_arrays([data], ["bytes"]), {**note, "shapes": shapes})
 
 
-def unpack(message: Message) -> Arrays:
+def decode(message: Message) -> Arrays:
     """New arrays, of the types that were packed."""
     data, at = to_numpy(message.table["bytes"]), 0
 

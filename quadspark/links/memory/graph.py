@@ -15,9 +15,6 @@ import numpy as np
 
 from quadspark.arrays import offsets_of, to_numpy, to_table
 from quadspark.edges import LocalEdges
-from quadspark.engines import formulas
-from quadspark.engines.kernels.jit import THREADS
-from quadspark.engines.memory.counts import count as count_cycles
 from quadspark.engines.memory.graph import SimpleGraph, simple_graph
 from quadspark.engines.threads import in_parallel
 from quadspark.links.memory.breadth_first import BreadthFirstSearch
@@ -26,6 +23,8 @@ from quadspark.links.pairs.adjacency import AdjacencyLists, adjacency_lists
 from quadspark.links.pairs.beam_search import BeamSearch, batches_of
 from quadspark.links.pairs.columns import COEFFICIENTS, FEATURES, PATH_SUMS, PairColumns, joined, named_sums
 from quadspark.links.pairs.path_sums import path_sums
+from quadspark.results.nodes import node_columns
+from quadspark.runtime.machine import CORES
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class MemoryGraph:
     sides: np.ndarray
     bipartite: bool = False
     times: np.ndarray | None = None
-    threads: int = THREADS
+    threads: int = CORES
 
     @property
     def size(self) -> int:
@@ -123,7 +122,7 @@ class MemoryGraph:
 
     @cached_property
     def coefficients(self) -> dict[str, np.ndarray]:
-        columns = formulas.measures(count_cycles(self.ranked, threads=self.threads), (), formulas.NUMPY)
+        columns = node_columns(self.ranked, self.threads)
         return {name: columns[name][self._ranks] for name in COEFFICIENTS}
 
     @cached_property

@@ -16,25 +16,26 @@ import pyarrow.compute as pc
 
 from quadspark.arrays import to_numpy
 from quadspark.edges import SIDES, LocalEdges
-from quadspark.engines.kernels.jit import THREADS
-from quadspark.engines.numbering import encode, merge_repeats, pack
+from quadspark.engines.dictionary import encode
+from quadspark.engines.keys import merge_repeats, pair_keys
 from quadspark.errors import InputError
 from quadspark.links.memory.graph import MemoryGraph
 from quadspark.links.pairs.adjacency import ends_of
 from quadspark.links.pairs.columns import PairColumns, best_first, places_in_runs
+from quadspark.runtime.machine import CORES
 
 SHOWN_UNKNOWN = 5
 
 
 class MemoryNetwork:
-    def __init__(self, edges: LocalEdges, threads: int = THREADS) -> None:
+    def __init__(self, edges: LocalEdges, threads: int = CORES) -> None:
         """Number the nodes, drop self-loops, and merge repeated and reversed edges, each at its first time."""
         self._bipartite = edges.bipartite
         self._ids, self._sides = _ordered_nodes(edges)
         src, dst = (self._numbers(edges.rows[end], end, "edges") for end in SIDES)
         proper = src != dst
         times = to_numpy(edges.rows["time"])[proper] if "time" in edges.rows.column_names else None
-        keys, times = merge_repeats(pack(np.minimum(src, dst), np.maximum(src, dst))[proper], times, "min")
+        keys, times = merge_repeats(pair_keys(np.minimum(src, dst), np.maximum(src, dst))[proper], times, "min")
         self.graph = MemoryGraph(*ends_of(keys), self._sides, edges.bipartite, times, threads)
 
     def features(self, pairs: pa.Table) -> pa.Table:

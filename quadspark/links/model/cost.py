@@ -11,7 +11,7 @@ from quadspark.runtime.progress import log
 
 if TYPE_CHECKING:
     from quadspark.engines.spark.cluster import Resources
-    from quadspark.engines.spark.survey import Survey
+    from quadspark.engines.spark.statistics import Statistics
     from quadspark.settings import Settings
 
 # The peak of the in-memory code, besides the ids. A pair is a given one, a candidate in training, or a suggestion.
@@ -60,7 +60,7 @@ def in_memory(size: cost.Size, options: PredictionOptions, threads: int, sources
 
 
 def on_spark(
-    graph: Survey, options: PredictionOptions, resources: Resources, engine: str, sources: int | None = None
+    graph: Statistics, options: PredictionOptions, resources: Resources, engine: str, sources: int | None = None
 ) -> Estimate:
     """In one task if that fits and is faster, and otherwise partitioned."""
     alone = in_memory(graph.size, options, resources.executors.threads, sources)._replace(place="in one task")
@@ -85,7 +85,7 @@ def fits_in_memory(rows: int, _is_weighted: bool, _settings: Settings) -> bool:
     return rows * (BYTES_PER_ROW + BYTES_PER_NODE / cost.GUESSED_ROWS_PER_NODE) <= cost.MEMORY_SHARE * machine_memory()
 
 
-def fits_one_task(graph: Survey, pairs: int, resources: Resources, engine: str) -> bool:
+def fits_one_task(graph: Statistics, pairs: int, resources: Resources, engine: str) -> bool:
     if engine == "sql" or not graph.size.edges:  # The user has asked for joins, or no row would start the task.
         return False
     needed = graph.rows * BYTES_PER_ROW + graph.size.nodes * BYTES_PER_NODE + pairs * BYTES_PER_PAIR

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quadspark.engines.numbering import pack
+from quadspark.engines.keys import pair_keys
 from quadspark.errors import InputError
 from quadspark.links.memory.breadth_first import BreadthFirstSearch
 from quadspark.links.memory.graph import MemoryGraph
@@ -88,7 +88,7 @@ def examples(old: MemoryGraph, new: MemoryGraph, draws: int, random: np.random.G
             + (", or leave out --time to split at random." if old.times is not None else ".")
         )
     keys, weights = _draw_pairs(old, draws, random)
-    edges = np.concatenate([pack(part.low, part.high) for part in (old, new)])
+    edges = np.concatenate([pair_keys(part.low, part.high) for part in (old, new)])
     negative = ~np.isin(keys, edges, assume_unique=True)
     if not negative.any():
         raise InputError(
@@ -114,7 +114,7 @@ def _draw_pairs(graph: MemoryGraph, draws: int, random: np.random.Generator) -> 
     ends = [appeal * (graph.sides == side) for side in (0, 1)] if graph.bipartite else [appeal, appeal]
     first, second = (end / end.sum() for end in ends)
     u, v = random.choice(graph.size, draws, p=first), random.choice(graph.size, draws, p=second)
-    keys = np.unique(pack(np.minimum(u, v), np.maximum(u, v))[u != v])
+    keys = np.unique(pair_keys(np.minimum(u, v), np.maximum(u, v))[u != v])
     low, high = ends_of(keys)
     chance_per_draw = first[low] * second[high] + first[high] * second[low]
     return keys, -1 / np.expm1(draws * np.log1p(-chance_per_draw))

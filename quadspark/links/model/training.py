@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quadspark.engines.numbering import pack
+from quadspark.engines.keys import pair_keys
 from quadspark.errors import InputError
 from quadspark.links.memory.hashing import FOLDS, fold
 from quadspark.links.model.options import PredictionOptions
@@ -53,7 +53,7 @@ class NodeSample:
         return self.nodes[able][: self.options.nodes_per_round]
 
     def is_among(self, pairs: PairColumns, edges: np.ndarray) -> np.ndarray:
-        return np.isin(pack(pairs["src"], pairs["dst"]), pack(self.src[edges], self.dst[edges]))
+        return np.isin(pair_keys(pairs["src"], pairs["dst"]), pair_keys(self.src[edges], self.dst[edges]))
 
 
 def train(sample: NodeSample) -> LinkModel:

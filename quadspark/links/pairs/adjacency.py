@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quadspark.arrays import offsets_of
-from quadspark.engines.numbering import pack, sort_keys, unpack
+from quadspark.engines.keys import pair_keys, sort_keys, split_keys
 
 
 class AdjacencyLists(NamedTuple):
@@ -26,12 +26,12 @@ class AdjacencyLists(NamedTuple):
 
 def adjacency_lists(nodes: np.ndarray, neighbours: np.ndarray, size: int) -> AdjacencyLists:
     """Ascending lists, from arcs in any order."""
-    keys = pack(nodes, neighbours)
+    keys = pair_keys(nodes, neighbours)
     sort_keys(keys)
-    return AdjacencyLists(offsets_of(np.bincount(nodes, minlength=size)), unpack(keys)[1].copy())
+    return AdjacencyLists(offsets_of(np.bincount(nodes, minlength=size)), split_keys(keys)[1].copy())
 
 
 def ends_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two nodes of each packed pair, wide enough for arithmetic."""
-    first, second = unpack(keys)
+    first, second = split_keys(keys)
     return first.astype(np.int64), second.astype(np.int64)

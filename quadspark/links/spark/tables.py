@@ -15,7 +15,7 @@ from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.sql.arcs import both_ways
 from quadspark.links.pairs.columns import COEFFICIENTS
-from quadspark.measures.nodes import measure
+from quadspark.results.nodes import measure
 from quadspark.settings import Settings
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from quadspark.arrays import to_numpy
-from quadspark.engines.numbering import encode
+from quadspark.engines.dictionary import encode
 from quadspark.engines.spark import messages
 from quadspark.engines.spark.schemas import arrow_schema
 from quadspark.runtime.properties import cores

@@ -13,11 +13,11 @@ from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.edges import SIDES
 from quadspark.engines import formulas
 from quadspark.engines.kernels.directed import MUTUAL, RECEIVES, SENDS
+from quadspark.engines.keys import pair_keys, split_keys
 from quadspark.engines.memory import counts
 from quadspark.engines.memory.graph import SimpleGraph
-from quadspark.engines.numbering import pack, unpack
-from quadspark.measures import summary
-from quadspark.measures.null_models import switching
+from quadspark.null_models import switching
+from quadspark.results import summary
 
 # These are tested wherever a graph has them. Each is a count, or lies between 0 and 1.
 _COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "directed_i_quad", "directed_o_quad")
@@ -115,7 +115,7 @@ def in_canonical_order(graph: SimpleGraph, groups: np.ndarray | None = None) -> 
         order = order if key is None else order[np.argsort(key[order], kind="stable")]
     ranks = np.empty(len(order), np.uint32)
     ranks[order] = np.arange(len(order))
-    arcs = pack(np.repeat(ranks, graph.degrees), ranks[graph.neighbours])
+    arcs = pair_keys(np.repeat(ranks, graph.degrees), ranks[graph.neighbours])
     arc_order = np.argsort(arcs)
     return replace(
         graph,
@@ -141,9 +141,10 @@ def _edges(graph: SimpleGraph) -> np.ndarray:
 def _with_arcs(graph: SimpleGraph, arcs: np.ndarray) -> SimpleGraph:
     """Two nodes with arcs both ways are neighbours once, so the degrees vary from sample to sample."""
     tails, heads = arcs.T
-    keys = np.concatenate([pack(tails, heads << 1), pack(heads, tails << 1 | 1)])  # the last bit marks a reversed arc
+    # The last bit of a key marks a reversed arc.
+    keys = np.concatenate([pair_keys(tails, heads << 1), pair_keys(heads, tails << 1 | 1)])
     keys.sort()
-    nodes, marked = unpack(keys)
+    nodes, marked = split_keys(keys)
     directions = np.where(marked & 1, np.uint8(RECEIVES), np.uint8(SENDS))
     is_first = np.ones(len(keys), bool)
     is_first[1:] = keys[1:] ^ keys[:-1] > 1

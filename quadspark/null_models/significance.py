@@ -14,14 +14,13 @@ import pyarrow as pa
 from quadspark.arrays import to_arrow, to_table
 from quadspark.edges import Edges, EdgeStream, SparkEdges
 from quadspark.engines import cost, in_memory
-from quadspark.engines.kernels.jit import THREADS
 from quadspark.engines.spark import cluster
-from quadspark.measures.groups.memory import disjoint_union
-from quadspark.measures.nodes import group_figures, key_columns, local_figures
-from quadspark.measures.null_models.options import FALSE_DISCOVERY_RATE, Sampling
-from quadspark.measures.null_models.sampler import Measurement, Sampler, in_canonical_order
-from quadspark.measures.null_models.tally import Tally
-from quadspark.runtime.machine import machine_memory
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE, Sampling
+from quadspark.null_models.sampler import Measurement, Sampler, in_canonical_order
+from quadspark.null_models.tally import Tally
+from quadspark.results.groups.memory import disjoint_union
+from quadspark.results.nodes import group_figures, key_columns, local_figures
+from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import Progress, log, phase, tracking
 from quadspark.settings import Settings
 
@@ -38,7 +37,7 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
     """Samples run on threads or, for edges on Spark, in tasks. The result is the same."""
     spark, groups = None, None
     if isinstance(edges, SparkEdges):
-        from quadspark.measures.null_models import on_spark
+        from quadspark.null_models import on_spark
 
         spark = edges.rows.sparkSession
         task_memory = cluster.task_memory(spark, settings.tile_memory)
@@ -85,7 +84,7 @@ def _with_tests(table: pa.Table, tests: dict[str, np.ndarray]) -> pa.Table:
 
 def _tally_on_threads(sampler: Sampler, observed: Measurement, samples: int) -> Tally:
     room = int(cost.MEMORY_SHARE * machine_memory()) // (1 + sampler.bytes_needed)
-    threads = max(1, min(THREADS, samples, room))
+    threads = max(1, min(CORES, samples, room))
     done, stop = [0] * threads, threading.Event()
 
     def take_turns(thread: int) -> Tally:

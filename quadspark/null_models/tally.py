@@ -12,7 +12,7 @@ import numpy as np
 
 from quadspark.engines.kernels.jit import kernel
 from quadspark.errors import InputError
-from quadspark.measures.null_models.sampler import Measurement, Sampler
+from quadspark.null_models.sampler import Measurement, Sampler
 
 # A coefficient's deviation from its observed value is counted in units of 2^-40, and a count's in ones. The square
 # would not fit in 64 bits, so the deviation is split into halves, and their three products are summed apart.

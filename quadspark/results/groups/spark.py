@@ -13,9 +13,9 @@ from quadspark.edges import SIDES, SparkEdges, key_roles
 from quadspark.engines import formulas, underflow
 from quadspark.engines.spark import weights
 from quadspark.engines.spark.cache import Cache
-from quadspark.measures import summary
-from quadspark.measures.groups import windows
-from quadspark.measures.groups.names import key_names
+from quadspark.results import summary
+from quadspark.results.groups import windows
+from quadspark.results.groups.names import key_names
 from quadspark.settings import Settings
 
 # Numbering within hash buckets is the same under retries, and needs no global sort.

@@ -1,38 +1,28 @@
-"""Node ids as dense 32-bit codes, and pairs of codes as one sortable 64-bit key."""
+"""Pairs of 32-bit numbers as sortable 64-bit keys, and the merging of equal keys."""
 
 from __future__ import annotations
 
 import numpy as np
-import pyarrow as pa
 
-from quadspark.engines.codes import IdCodes, text_buffers
-from quadspark.engines.kernels import edges
+from quadspark.engines.kernels import edge_keys
 
-__all__ = ["encode", "first_of_runs", "merge_repeats", "merge_sorted", "pack", "sort_keys", "text_buffers", "unpack"]
-
-_MERGES = {"max": edges.MAX, "min": edges.MIN, "sum": edges.SUM, "mean": edges.MEAN, "count": edges.COUNT}
-
-
-def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
-    """The distinct ids of all the columns, and each column as positions among them."""
-    coder = IdCodes()
-    coded = [coder.add(column) for column in columns]
-    positions = np.zeros(coder.finish(), np.uint32)
-    for codes in coded:
-        edges.count_mentions(codes, positions)
-    used = np.flatnonzero(positions)
-    positions[used] = np.arange(len(used), dtype=np.uint32)
-    return coder.ids(used, columns[0].type), [positions[codes] for codes in coded]
+_MERGES = {
+    "max": edge_keys.MAX,
+    "min": edge_keys.MIN,
+    "sum": edge_keys.SUM,
+    "mean": edge_keys.MEAN,
+    "count": edge_keys.COUNT,
+}
 
 
-def pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+def pair_keys(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     keys = np.empty(len(high), "<u8")
-    high_half, low_half = unpack(keys)
+    high_half, low_half = split_keys(keys)
     high_half[:], low_half[:] = high, low
     return keys
 
 
-def unpack(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def split_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two halves of the keys, as views."""
     halves = keys.view("<u4")
     return halves[1::2], halves[0::2]
@@ -45,12 +35,15 @@ def sort_keys(keys: np.ndarray, *companions: np.ndarray) -> list[np.ndarray]:
         return [companion.copy() for companion in companions]
     # NumPy sorts values several times faster than it finds their order. So each key's position rides in its spare
     # bits, and where too few are spare, the key is sorted a digit at a time, from the lowest.
-    least = keys.min() >> edges.HALF << edges.HALF
-    high_bits, low_bits = int((keys.max() - least) >> edges.HALF).bit_length(), int(unpack(keys)[1].max()).bit_length()
+    least = keys.min() >> edge_keys.HALF << edge_keys.HALF
+    high_bits, low_bits = (
+        int((keys.max() - least) >> edge_keys.HALF).bit_length(),
+        int(split_keys(keys)[1].max()).bit_length(),
+    )
     order = np.empty_like(keys)
     position_bits = (len(keys) - 1).bit_length()
     for shift in range(0, max(high_bits + low_bits, 1), 64 - position_bits):
-        edges.digits_and_positions(keys, least, low_bits, shift, position_bits, order)
+        edge_keys.digits_and_positions(keys, least, low_bits, shift, position_bits, order)
         order.sort()
         order &= np.uint64((1 << position_bits) - 1)
         keys[:] = keys[order.view(np.int64)]
@@ -71,7 +64,7 @@ def merge_sorted(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> tu
     """The same in place, for keys that are in order. Merging by count needs no weights."""
     if merge == "count":
         weights = np.zeros(len(keys))
-    kept = edges.merge_runs(keys, weights, _MERGES[merge])
+    kept = edge_keys.merge_runs(keys, weights, _MERGES[merge])
     return keys[:kept], None if weights is None else weights[:kept]
 
 

@@ -14,8 +14,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges
-from quadspark.engines import formulas
-from quadspark.engines.cost import LARGEST_WEIGHT, Size
+from quadspark.engines.cost import LARGEST_WEIGHT, Size, visited_wedges
 from quadspark.engines.spark.row_order import in_fixed_order
 from quadspark.engines.spark.weights import edge_weight
 
@@ -27,7 +26,7 @@ _DRAWS = 1 << 40
 
 
 @dataclass(frozen=True)
-class Survey:
+class Statistics:
     """Nodes are put in classes by their degree, hubs first, and the arrays have an entry for each class."""
 
     rows: int  # with repeats, self-loops and declared nodes
@@ -38,7 +37,7 @@ class Survey:
     earlier: np.ndarray  # how many of a node's neighbours come before it
     largest_weight: float = 1.0  # of the sample, and of all rows whose weight is too large to add up
 
-    def without_hubs(self, most_rows: int) -> Survey:
+    def without_hubs(self, most_rows: int) -> Statistics:
         """About what is left without the nodes that have more rows than this."""
         kept = self.degrees <= most_rows
         arrays = {name: getattr(self, name)[kept] for name in ("nodes", "degrees", "earlier")}
@@ -51,12 +50,12 @@ class Survey:
             round(nodes.sum()),
             round(nodes @ degrees / 2),
             round(degrees.max(initial=0)),
-            round(nodes @ formulas.visited_wedges(degrees, self.earlier).clip(0)),
-            round(nodes @ formulas.visited_wedges(degrees, degrees).clip(0)),
+            round(nodes @ visited_wedges(degrees, self.earlier).clip(0)),
+            round(nodes @ visited_wedges(degrees, degrees).clip(0)),
         )
 
 
-def survey(edges: SparkEdges) -> Survey:
+def estimate_statistics(edges: SparkEdges) -> Statistics:
     """Run the pass."""
     chance = min(1.0, max(LEAST_CHANCE, LEAST_SAMPLED_ROWS / max(edges.row_count, 1)))
 
@@ -97,7 +96,7 @@ def survey(edges: SparkEdges) -> Survey:
     most_rows, longest_id, largest_weight = table[:, 7:].max(axis=0, initial=0)
     # The drawn edges tell the number of edges more surely than the drawn nodes do.
     degrees = arc_counts / nodes * (sampled_arcs / chance / max(arc_counts.sum(), 1))
-    return Survey(
+    return Statistics(
         rows=edges.row_count if edges.nodes is None else max(edges.row_count, round(sampled_rows / chance / 2)),
         most_rows=round(most_rows / chance),
         id_bytes=id_bytes / max(sampled_rows, 1) if _has_text_ids(edges) else longest_id,

@@ -14,8 +14,8 @@ from quadspark.edges import LocalEdges, SparkEdges
 from quadspark.engines.spark import cluster, messages
 from quadspark.engines.spark.schemas import arrow_schema
 from quadspark.errors import InputError
-from quadspark.measures.null_models.sampler import Measurement, Sampler, bytes_per_sample
-from quadspark.measures.null_models.tally import Tally
+from quadspark.null_models.sampler import Measurement, Sampler, bytes_per_sample
+from quadspark.null_models.tally import Tally
 from quadspark.runtime.properties import cores, pinned
 
 TASKS_PER_CORE = 4  # more than one, to show progress and to lose little with a task

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quadspark.engines import underflow
-from quadspark.engines.numbering import first_of_runs, pack
+from quadspark.engines.keys import first_of_runs, pair_keys
 
 
 class WeightedRows(NamedTuple):
@@ -76,9 +76,9 @@ def _deciding_rows(rows: WeightedRows, bipartite: bool, merge: str) -> WeightedR
     For a sum or a mean that is the largest row, which unlike a sum cannot overflow.
     """
     if bipartite:
-        pairs = pack(rows.src, rows.dst)
+        pairs = pair_keys(rows.src, rows.dst)
     else:
-        pairs = pack(np.minimum(rows.src, rows.dst), np.maximum(rows.src, rows.dst))
+        pairs = pair_keys(np.minimum(rows.src, rows.dst), np.maximum(rows.src, rows.dst))
     precedence = rows.weights if merge == "min" else -rows.weights
     order = np.lexsort((precedence, pairs, rows.groups))
     starts_an_edge = first_of_runs(rows.groups[order]) | first_of_runs(pairs[order])

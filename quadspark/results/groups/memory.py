@@ -11,15 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.arrays import offsets_of, to_arrow, to_numpy, to_table
+from quadspark.arrays import Sums, offsets_of, to_arrow, to_numpy, to_table
 from quadspark.edges import SIDES, EdgeStream, LocalEdges, is_key, key_roles
-from quadspark.engines.codes import IdCodes
+from quadspark.engines.dictionary import IdDictionary
+from quadspark.engines.keys import pair_keys, split_keys
 from quadspark.engines.memory.graph import SimpleGraph
-from quadspark.engines.numbering import pack, unpack
-from quadspark.engines.tile import Sums
-from quadspark.measures import summary
-from quadspark.measures.groups import scales, windows
-from quadspark.measures.groups.names import key_names
+from quadspark.results import summary
+from quadspark.results.groups import scales, windows
+from quadspark.results.groups.names import key_names
 from quadspark.settings import Settings
 
 ROWS_PER_BATCH = 1 << 20
@@ -49,9 +48,9 @@ class LocalGroups:
 
     def in_order(self, graph: SimpleGraph, sums: Sums) -> tuple[SimpleGraph, Sums]:
         """The nodes of a graph that has been counted, group by group."""
-        order = pack(self.numbers(graph.ids), np.arange(len(graph.ids)))
+        order = pair_keys(self.numbers(graph.ids), np.arange(len(graph.ids)))
         order.sort()
-        order = unpack(order)[1].astype(np.int64)
+        order = split_keys(order)[1].astype(np.int64)
         sides = None if graph.sides is None else graph.sides[order]
         graph = replace(graph, ids=graph.ids.take(to_arrow(order)), sides=sides, loop_rows=graph.loop_rows[order])
         return graph, {name: values[order] for name, values in sums.items()}
@@ -81,7 +80,7 @@ def disjoint_union(
     edges: LocalEdges | EdgeStream, settings: Settings, ordered: bool = False
 ) -> tuple[LocalGroups, EdgeStream]:
     """Reads all rows. With `ordered`, the ids of the union ascend within each group as the original ones do."""
-    coder, batches = IdCodes(), deque[_Batch]()
+    coder, batches = IdDictionary(), deque[_Batch]()
     keys: dict[str, list[pa.DictionaryArray]] = {}
     times = []
     for table in [edges.rows] if isinstance(edges, LocalEdges) else edges.batches:
@@ -129,7 +128,7 @@ def disjoint_union(
 
     no_rows = {end: np.empty(0, np.int64) for end in SIDES} | ({"weight": np.empty(0)} if rest.weighted else {})
     union_rest = replace(rest, rows=to_table({**no_rows}), nodes=None, by=(), labels=None)
-    return groups, EdgeStream(union_batches(), lambda: union_rest)
+    return groups, EdgeStream(union_batches(), lambda: union_rest, rest.weighted)
 
 
 def _weighted_rows(batch: _Batch, groups: np.ndarray, bipartite: bool) -> scales.WeightedRows:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.arrays import to_arrow, to_numpy
+from quadspark.engines.kernels import edge_keys
 from quadspark.engines.kernels import ids as kernels
 from quadspark.errors import InputError
 
@@ -16,7 +17,7 @@ OWN_PAGES_FROM = 1 << 16
 _OFFSET_LIMIT = 2**31 - 1
 
 
-class IdCodes:
+class IdDictionary:
     """Columns may differ in type, and then the integer 7 and the text "7" are one id.
 
     While all ids are small numbers, perhaps as text, they are their own codes, which is much faster than hashing.
@@ -70,6 +71,18 @@ class IdCodes:
         for codes in self._columns:
             table.encode(self.ids(codes, pa.int64()), codes)
         self._table = table
+
+
+def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
+    """The distinct ids of all the columns, and each column as positions among them."""
+    coder = IdDictionary()
+    coded = [coder.add(column) for column in columns]
+    positions = np.zeros(coder.finish(), np.uint32)
+    for codes in coded:
+        edge_keys.count_mentions(codes, positions)
+    used = np.flatnonzero(positions)
+    positions[used] = np.arange(len(used), dtype=np.uint32)
+    return coder.ids(used, columns[0].type), [positions[codes] for codes in coded]
 
 
 class _HashTable:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines import formulas
-from quadspark.engines.kernels import rows
+from quadspark.engines.kernels import row_sums
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.threads import row_ranges
 from quadspark.engines.tile import Sums
@@ -26,7 +26,7 @@ def add_places(graph: SimpleGraph, earlier: np.ndarray, first: Sums, second: Sum
     for name in list(first):
         gains = first.pop(name)
         sums[name] = second[name] if name in second else np.zeros(places[-1], gains.dtype)
-        rows.add_to_edges(graph.offsets, graph.neighbours, places, places.copy(), gains, sums[name])
+        row_sums.add_to_edges(graph.offsets, graph.neighbours, places, places.copy(), gains, sums[name])
     return sums
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.block import U, end_of
+from quadspark.engines.kernels.csr import U, end_of
 from quadspark.engines.kernels.jit import kernel, lean_kernel
 from quadspark.engines.kernels.vectors import prefetch
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from quadspark.arrays import to_numpy
 from quadspark.edges import SIDES, EdgeStream, LocalEdges
-from quadspark.engines.codes import IdCodes
-from quadspark.engines.kernels import edges as passes
-from quadspark.engines.kernels.jit import THREADS
+from quadspark.engines.dictionary import IdDictionary
+from quadspark.engines.kernels import edge_keys
 from quadspark.engines.threads import in_parallel, overlapped
+from quadspark.runtime.machine import CORES
 
 ROWS_PER_BATCH = 1 << 20
 FEWEST_ROWS_FOR_THREADS = 1 << 16
@@ -31,13 +31,13 @@ class CodedBatch(NamedTuple):
 class CodedRows:
     batches: list[CodedBatch]
     row_count: int
-    coder: IdCodes
+    coder: IdDictionary
     mentions: np.ndarray  # how often each code is named: in one row, or in a row for each side if bipartite
     rest: LocalEdges
 
 
-def read_codes(edges: LocalEdges | EdgeStream, merge: str, threads: int = THREADS) -> CodedRows:
-    coder = IdCodes()
+def read_codes(edges: LocalEdges | EdgeStream, merge: str, threads: int = CORES) -> CodedRows:
+    coder = IdDictionary()
     batches = overlapped(lambda rows: _coded(rows, coder, merge), _batches(edges), threads)
     rest = edges if isinstance(edges, LocalEdges) else edges.rest()
     pa.default_memory_pool().release_unused()
@@ -51,13 +51,13 @@ def _batches(edges: LocalEdges | EdgeStream) -> Iterator[pa.Table]:
         yield from (table.slice(start, ROWS_PER_BATCH) for start in range(0, len(table), ROWS_PER_BATCH))
 
 
-def _coded(rows: pa.Table, coder: IdCodes, merge: str) -> CodedBatch:
+def _coded(rows: pa.Table, coder: IdDictionary, merge: str) -> CodedBatch:
     weights = to_numpy(rows["weight"]) if "weight" in rows.column_names and merge != "count" else None
     both_ways = rows["both_ways"].to_numpy() if "both_ways" in rows.column_names else None
     return CodedBatch(coder.add(rows["src"]), coder.add(rows["dst"]), weights, both_ways)
 
 
-def _count_mentions(batches: list[CodedBatch], rest: LocalEdges, coder: IdCodes, threads: int) -> np.ndarray:
+def _count_mentions(batches: list[CodedBatch], rest: LocalEdges, coder: IdDictionary, threads: int) -> np.ndarray:
     columns = [[batch.src for batch in batches], [batch.dst for batch in batches]]
     if rest.nodes is not None and rest.bipartite:
         import pyarrow.compute as pc
@@ -70,7 +70,7 @@ def _count_mentions(batches: list[CodedBatch], rest: LocalEdges, coder: IdCodes,
 
     def count(side: int) -> None:
         for codes in columns[side]:
-            passes.count_mentions(codes, mentions[side])
+            edge_keys.count_mentions(codes, mentions[side])
 
     in_parallel(count, range(2), threads)
     if rest.bipartite:

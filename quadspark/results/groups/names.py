@@ -7,8 +7,8 @@ import re
 from quadspark.edges import Edges
 from quadspark.engines.formulas import SHAPES
 from quadspark.errors import InputError
-from quadspark.measures.groups.windows import WINDOW_START
-from quadspark.measures.summary import AVERAGED, COUNTS
+from quadspark.results.groups.windows import WINDOW_START
+from quadspark.results.summary import AVERAGED, COUNTS
 from quadspark.settings import Settings
 
 # Every column of nodes/, edges/ and groups/, whatever the flags: readers tell what a table holds by its names.

@@ -18,7 +18,8 @@ from quadspark.edges import SIDES, Edges, EdgeStream, LocalEdges, SparkEdges, ke
 from quadspark.engines import cost, formulas, underflow
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.threads import in_parallel
-from quadspark.measures import summary
+from quadspark.results import summary
+from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
 from quadspark.runtime.properties import pinned
 from quadspark.settings import Settings
@@ -59,7 +60,7 @@ def measure(edges: Edges | EdgeStream, settings: Settings) -> Measured:
 
 def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
     """The tables that `measure` will give, known before the count: the formulas are applied to no rows."""
-    from quadspark.measures.groups import names, windows
+    from quadspark.results.groups import names, windows
 
     if isinstance(edges, SparkEdges):
         from quadspark.engines.spark.schemas import arrow_schema
@@ -90,11 +91,11 @@ def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
     return schemas
 
 
-def node_columns(graph: SimpleGraph, extra: Collection[str] = ()) -> dict[str, np.ndarray]:
+def node_columns(graph: SimpleGraph, threads: int = CORES) -> dict[str, np.ndarray]:
     """The published columns but `id`, `side` and the null model's, in the graph's order of nodes."""
     from quadspark.engines.memory import counts
 
-    return formulas.measures(counts.count(graph, lind="lind" in extra), extra, formulas.NUMPY)
+    return formulas.measures(counts.count(graph, threads=threads), (), formulas.NUMPY)
 
 
 def key_columns(graph: SimpleGraph, some: slice = slice(None)) -> dict[str, Any]:
@@ -116,7 +117,7 @@ def _in_memory(edges: LocalEdges | EdgeStream, settings: Settings) -> Measured:
 
     groups = None
     if settings.grouped:
-        from quadspark.measures.groups.memory import disjoint_union
+        from quadspark.results.groups.memory import disjoint_union
 
         with phase("group"):
             groups, edges = disjoint_union(edges, settings, ordered=settings.edges)
@@ -134,7 +135,7 @@ def _in_memory(edges: LocalEdges | EdgeStream, settings: Settings) -> Measured:
     def totals_of(some: slice) -> summary.Totals:
         return summary.local_totals(columns_of(some), None if graph.sides is None else graph.sides[some])
 
-    totals = summary.add_totals(in_parallel(totals_of, batches, cost.local_cores()))
+    totals = summary.add_totals(in_parallel(totals_of, batches, CORES))
     figures, expected = local_figures(graph, totals), {}
     figures |= group_figures(len(groups.keys), groups.keys.column_names) if groups else {}
     if "expected" in settings.extra:
@@ -175,7 +176,7 @@ def _on_spark(edges: SparkEdges, settings: Settings, cache: Cache) -> Measured:
     from pyspark.sql import functions as F
 
     from quadspark.engines import on_spark
-    from quadspark.measures.groups.spark import disjoint_union
+    from quadspark.results.groups.spark import disjoint_union
 
     ops, groups = formulas.on_spark(), None
     if settings.grouped:

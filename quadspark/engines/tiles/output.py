@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from quadspark.arrays import text_array, to_arrow, to_numpy, to_table
-from quadspark.edges import SIDES, SparkEdges
+from quadspark.arrays import text_array, to_arrow
+from quadspark.edges import SIDES
 from quadspark.engines.formulas import SHAPES
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.messages import Batches
@@ -37,34 +35,9 @@ class Variant:
     directed: bool = False
     edges: bool = False
 
-
-def input_rows(edges: SparkEdges, variant: Variant) -> DataFrame:
-    """`src`, `dst`, and perhaps `weight` and `both_ways`. A declared node is a row whose other end is null."""
-    more = ["weight"] * (edges.weighted and variant.merge != "count")
-    more += ["both_ways"] * (variant.directed and "both_ways" in edges.rows.columns)
-    rows = edges.rows.select("src", "dst", *more)
-    if edges.nodes is None:
-        return rows
-    side = F.col("side") if edges.bipartite else F.lit(SIDES[0])
-    declared = edges.nodes.select(*(F.when(side == name, F.col("id")).alias(name) for name in SIDES))
-    return rows.unionByName(declared, allowMissingColumns=True)
-
-
-def chunks(batches: Batches, size: int) -> Iterator[tuple[pa.Table, pa.Table]]:
-    """About `size` bytes of `input_rows` at a time, as edges, and as declared nodes with `id` and `side` (0 or 1)."""
-    for first in batches:
-        waiting, filled = [first], first.get_total_buffer_size()
-        while filled < size and (batch := next(batches, None)) is not None:
-            waiting.append(batch)
-            filled += batch.get_total_buffer_size()
-        rows = pa.Table.from_batches(waiting).combine_chunks()
-        del waiting
-        nodes = rows.slice(0, 0)
-        if rows["src"].null_count or rows["dst"].null_count:
-            is_node = pc.or_(rows["src"].is_null(), rows["dst"].is_null())
-            nodes, rows = rows.filter(is_node), rows.filter(pc.invert(is_node))
-        sides = to_numpy(nodes["src"].is_null(), np.int8)
-        yield rows, to_table({"id": pc.coalesce(nodes["src"], nodes["dst"]), "side": sides})
+    @property
+    def input_columns(self) -> list[str]:
+        return ["weight"] * (self.merge != "count") + ["both_ways"] * self.directed
 
 
 @dataclass(frozen=True)
