@@ -8,7 +8,7 @@ from typing import Any
 
 from quadspark.analyses.classification.files import write_classification
 from quadspark.analyses.classification.kmeans import BY_LABELS, FEATURES, SCORES, classify
-from quadspark.cli.classify import SCORE_TITLES, score_row
+from quadspark.cli.commands.classify import SCORE_TITLES, score_row
 from quadspark.cli.terminal import print_table
 from quadspark.output import ResultFolder
 from reproduction.networks import Network

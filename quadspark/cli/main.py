@@ -1,7 +1,4 @@
-"""The entry point: pick the command, parse its flags, run it, and turn the outcome into an exit status.
-
-A command is a module of this package with `add_arguments(parser)` and `run(args)`. Only the chosen one is imported.
-"""
+"""The entry point: pick the command, parse its flags, run it, and turn the outcome into an exit status."""
 
 from __future__ import annotations
 
@@ -62,7 +59,7 @@ def _execute(argv: list[str], spark_only: bool) -> int:
                 args = _parse(argv)
                 args.spark_only = spark_only
                 console.start(args.verbose)
-                importlib.import_module(f"quadspark.cli.{argv[0]}").run(args)
+                importlib.import_module(f"quadspark.cli.commands.{argv[0]}").run(args)
                 sys.stdout.flush()
         except SystemExit as stop:  # --help, --version and --job-file
             return int(stop.code or 0)
@@ -127,7 +124,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     from quadspark.runtime.credentials import remember
 
     remember(argv)
-    module = importlib.import_module(f"quadspark.cli.{argv[0]}")
+    module = importlib.import_module(f"quadspark.cli.commands.{argv[0]}")
     parser: argparse.ArgumentParser = parsers[argv[0]]
     parser.description = module.__doc__
     module.add_arguments(parser)

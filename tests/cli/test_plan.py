@@ -41,7 +41,7 @@ def test_a_plan_for_one_tile(quadspark, edges, spark):
 def test_the_plan_and_the_job_give_the_same_warnings(quadspark, edges, monkeypatch, command):
     monkeypatch.setitem(cost.SECONDS_PER_WEDGE, "memory", 3600)
     monkeypatch.setattr("quadspark.engines.in_memory.CORES", 2)
-    monkeypatch.setattr("quadspark.cli.plan.CORES", 2)
+    monkeypatch.setattr("quadspark.cli.commands.plan.CORES", 2)
     monkeypatch.setattr(cost, "machine_memory", lambda: 100)
     done = quadspark(*command, edges, "--engine", "memory", "--extra", "lind")
     assert done.status == 0

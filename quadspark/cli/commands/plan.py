@@ -6,7 +6,7 @@ import argparse
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from quadspark.cli import links
+from quadspark.cli.commands import links
 from quadspark.cli.job import on_spark_if_too_large, open_job
 from quadspark.cli.job_flags import add_edges_flag, add_extra_flag, add_graph_flags, add_job_flags
 from quadspark.cli.terminal import print_table
