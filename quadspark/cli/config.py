@@ -21,25 +21,21 @@ def parse(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespac
         return parser.parse_args(argv)
     path = _config_path(argv) if "--config" in parser._option_string_actions else None
     values = _values(parser, path) if path is not None else {}
-    lists = {}
+    lists = []
     for action in parser._actions:
         if action.dest not in values:
             continue
         action.required = False
         if isinstance(action, argparse._AppendAction) or not action.option_strings:
-            lists[action.dest] = values[action.dest]
+            lists.append(action)
         else:
             action.default = values[action.dest]
     args = parser.parse_intermixed_args(argv)
-    for dest, from_file in lists.items():
-        from_flags = getattr(args, dest) or []
+    for action in lists:
+        from_file, from_flags = values[action.dest], getattr(args, action.dest) or []
         # KEY=VALUE settings add up, and the last of a key wins. Any other list is replaced whole.
-        setattr(args, dest, from_file + from_flags if _takes_pairs(parser, dest) else from_flags or from_file)
+        setattr(args, action.dest, from_file + from_flags if action.metavar == "KEY=VALUE" else from_flags or from_file)
     return args
-
-
-def _takes_pairs(parser: argparse.ArgumentParser, dest: str) -> bool:
-    return any(action.dest == dest and action.metavar == "KEY=VALUE" for action in parser._actions)
 
 
 def _config_path(argv: list[str]) -> str | None:
@@ -101,7 +97,7 @@ def _switch(
 def _store(parser: argparse.ArgumentParser, namespace: argparse.Namespace, action: argparse.Action, value: Any) -> None:
     if isinstance(value, bool):
         raise ValueError("give a string or a number")
-    if _takes_pairs(parser, action.dest) and isinstance(value, dict):
+    if action.metavar == "KEY=VALUE" and isinstance(value, dict):
         texts = list(_pairs(value))
     else:
         texts = [_text(item) for item in (value if isinstance(value, list) else [value])]

@@ -14,6 +14,7 @@ from typing import NoReturn
 from quadspark.cli import config, terminal
 from quadspark.errors import InputError
 from quadspark.runtime import interrupts
+from quadspark.runtime.credentials import remember
 from quadspark.runtime.progress import log
 from quadspark.version import __version__
 
@@ -121,32 +122,16 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             top.parse_args(argv[:1])
         top.error(f"the command comes first, and is one of: {', '.join(COMMANDS)}")
 
-    from quadspark.runtime.credentials import remember
-
     remember(argv)
     module = importlib.import_module(f"quadspark.cli.commands.{argv[0]}")
     parser: argparse.ArgumentParser = parsers[argv[0]]
     parser.description = module.__doc__
     module.add_arguments(parser)
-    parser, words, flags, chosen = _descend(parser, argv)
+    words, chosen = argv[:1], {}
+    if (tasks := config.subcommands(parser)) and argv[1:] and argv[1] in tasks.choices:  # as in `links predict`
+        parser, words, chosen = tasks.choices[argv[1]], argv[:2], {tasks.dest: argv[1]}
     parser.allow_abbrev = False  # a flag added later must not change what an old command line means
-    if "--verbose" not in parser._option_string_actions:
-        parser.add_argument("--verbose", action="store_true", help="show Spark's log and tracebacks")
-    args = config.parse(parser, flags)
+    parser.add_argument("--verbose", action="store_true", help="show Spark's log and tracebacks")
+    args = config.parse(parser, argv[len(words) :])
     remember(list(vars(args).values()))
     return argparse.Namespace(**{**chosen, **vars(args), "command_name": " ".join(words)})
-
-
-def _descend(
-    parser: argparse.ArgumentParser, argv: list[str]
-) -> tuple[argparse.ArgumentParser, list[str], list[str], dict[str, object]]:
-    """Follow subcommands such as `links predict`: the last parser, the words, the rest, and what the words chose."""
-    depth = 1
-    chosen: dict[str, object] = {}
-    while (subcommands := config.subcommands(parser)) and argv[depth:] and argv[depth] in subcommands.choices:
-        chosen |= parser._defaults
-        if subcommands.dest != argparse.SUPPRESS:
-            chosen[subcommands.dest] = argv[depth]
-        parser = subcommands.choices[argv[depth]]
-        depth += 1
-    return parser, argv[:depth], argv[depth:], chosen

@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import current_progress, log
 
 _REDRAW_SECONDS = 0.2
@@ -50,6 +51,8 @@ def duration(seconds: float) -> str:
 
 
 class Console(logging.Handler):
+    lock: threading.RLock  # which the base class makes, and holds during `emit`
+
     def __init__(self, stream: TextIO) -> None:
         super().__init__()
         self.verbose = False
@@ -69,8 +72,6 @@ class Console(logging.Handler):
         threading.Thread(target=self._show_progress_until_done, daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        from quadspark.runtime.credentials import redact
-
         text = _printable(redact(self.format(record)))
         level = record.levelname.lower()
         if hasattr(record, "seconds"):
@@ -91,17 +92,9 @@ class Console(logging.Handler):
 
     def close(self) -> None:
         self._done.set()
-        with self._locked():
+        with self.lock:
             self._write("")
         super().close()
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        self.acquire()
-        try:
-            yield
-        finally:
-            self.release()
 
     def _write(self, text: str, *, transient: bool = False) -> None:
         with suppress(OSError):  # a terminal that has gone must not stop the clean-up
@@ -120,7 +113,7 @@ class Console(logging.Handler):
             for current in self._phases[-1:]:
                 name, seconds = current[0], time.monotonic() - current[1]
                 bar = _progress(seconds)  # may ask the JVM, so not under the lock
-                with self._locked():
+                with self.lock:
                     if self._done.is_set() or self._phases[-1:] != [current]:
                         continue
                     if self._live:

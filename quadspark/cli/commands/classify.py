@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from quadspark.cli.connectors import add_connector_flags, session_to_reach
 from quadspark.cli.terminal import print_table
 from quadspark.errors import InputError, require_extra
-from quadspark.input import redact
 from quadspark.output import ResultFolder
+from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import phase, timed_phases
 
 if TYPE_CHECKING:

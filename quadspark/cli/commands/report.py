@@ -7,8 +7,8 @@ import os
 
 from quadspark.cli.connectors import add_connector_flags, session_to_reach
 from quadspark.errors import InputError, require_extra
-from quadspark.input import redact
 from quadspark.runtime import storage
+from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import log, phase
 
 

@@ -12,8 +12,8 @@ from quadspark.cli.job_flags import add_edges_flag, add_extra_flag, add_graph_fl
 from quadspark.cli.terminal import duration, print_table
 from quadspark.edges import EdgeStream
 from quadspark.errors import InputError, NoRows
-from quadspark.input import redact
 from quadspark.input.options import IF_EMPTY
+from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import log, phase
 from quadspark.runtime.storage import join
 
@@ -101,6 +101,7 @@ def _catalog_tables(job: Job, args: argparse.Namespace, partition: Mapping[str, 
         return {}
     from quadspark.output.catalog.table import CatalogTable
 
+    others = (["edges"] if job.settings.edges else []) + (["groups"] if job.settings.grouped else [])
     return {
         holds: CatalogTable(
             job.session,
@@ -111,7 +112,7 @@ def _catalog_tables(job: Job, args: argparse.Namespace, partition: Mapping[str, 
             input_tables=job.input_tables,
             paths=[*job.input_paths, job.folder.path, *filter(None, [job.settings.scratch])],
         )
-        for holds in ["nodes", *["edges"] * job.settings.edges, *["groups"] * job.settings.grouped]
+        for holds in ["nodes", *others]
     }
 
 
