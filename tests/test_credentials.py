@@ -92,10 +92,10 @@ def test_no_piece_of_a_secret_is_left_whatever_characters_it_holds(place, marks)
     assert "Zq" not in redact(argument) + redact(f"No driver for {argument}, it seems.")
 
 
-def test_described_options_hold_no_secret():
+def test_options_show_no_secret():
     secrets = {"sfPassword": "hunter2x", "pem_private_key": "hunter3x", "url": "jdbc:x://db?password=hunter 4x&a=b"}
     options = ReadOptions(src="a", reader_options={"dbtable": "edges", "private_key_base64": "hunter5x", **secrets})
-    described = options.described()
+    described = redact(vars(options))
     assert (described["src"], described["reader_options"]["dbtable"]) == ("a", "edges")
     assert "hunter" not in json.dumps(described) + repr(options)
     assert redact("login failed for hunter2x, and 'hunter 4x'") == "login failed for ***, and '***'"

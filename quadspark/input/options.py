@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from quadspark.edges import key_roles
 from quadspark.errors import InputError
-from quadspark.runtime.credentials import redact, remember
+from quadspark.runtime.credentials import remember
 
 BAD_ROWS = ("fail", "skip")
 IF_EMPTY = ("fail", "write")
@@ -77,10 +77,6 @@ class ReadOptions:
     def insist_on_edges(self) -> bool:
         """Whether text is an edge list whatever it looks like."""
         return (self.format or "").lower() == "edgelist" or (self.src is not None and self.dst is not None)
-
-    def described(self) -> dict[str, Any]:
-        """The options that were set, without credentials."""
-        return {name: redact(value) for name, value in asdict(self).items() if value not in (None, {}, ())}
 
     def for_node_list(self) -> ReadOptions:
         """A node list is a file of its own: what was said about the columns and format of the edges does not apply."""
