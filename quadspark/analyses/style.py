@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
-import matplotlib
 import matplotlib.style
 
 INK, MUTED, RULE = "#1c2430", "#5a6575", "#e3e7ec"
@@ -40,11 +38,9 @@ _SETTINGS = {
 }
 
 
-@contextmanager
-def house_style() -> Iterator[None]:
+def house_style() -> AbstractContextManager[None]:
     """Draw and save inside this block. A user's matplotlibrc neither affects the plots nor is affected."""
-    with matplotlib.style.context(["default", _SETTINGS]):
-        yield
+    return matplotlib.style.context(["default", _SETTINGS])
 
 
 def shortened(value: object, longest: int = 300) -> str:

@@ -7,11 +7,13 @@ process ends.
 from __future__ import annotations
 
 import atexit
+import lzma
 import os
 import re
 import shutil
 import stat
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager, suppress
@@ -58,9 +60,6 @@ def of_zip(file: storage.Entry, name: str, opened: Callable[[str], AbstractConte
 
 
 def _unzip(path: str, name: str) -> Copies:
-    import lzma
-    import zipfile
-
     try:
         with zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if member.file_size and _holds_data(member.filename)]
@@ -89,7 +88,7 @@ def _require_one_input(name: str, members: Iterable[str]) -> None:
         raise InputError(f"{name} holds a table with a log. Unpack it first.")
     tables = {re.sub(r"([^/]*=[^/]*/)*part-\d[^/]*$", "", member) for member in members}
     if len(tables) > 1:
-        listed = ", ".join(member[:80] for member in members[:10]) + ", ..." * (len(members) > 10)
+        listed = ", ".join(member[:80] for member in members[:10]) + (", ..." if len(members) > 10 else "")
         raise InputError(f"{name} holds several files: {listed}. Unpack it, and give the one with the edges.")
 
 

@@ -52,7 +52,9 @@ def list_input(path: str, files: storage.Files) -> Listing:
     """The files with data in them, in the order of their paths."""
     root, patterns = _start(path, files)
     exists = partial(_exists, files)
-    if root.is_folder and patterns == {()} and (table := table_at(root.path, exists)):
+    if root.is_folder and patterns == {()} and (table := _table_kind(root.path, exists)):
+        if table == "iceberg catalog":  # which cannot be read by its path
+            raise _inside_table(root.path, root.path, table)
         return Listing(root.path, table=table)
     above = folders_above(files.canonical(root.path))
     refuse_tables(path, above, exists)
@@ -96,14 +98,6 @@ def folders_above(path: str) -> list[str]:
     top = re.sub(r"^([^/]+:(?://[^/]*)?|).*", r"\1", path, flags=re.DOTALL)
     names = [name for name in path.removeprefix(top).split("/") if name]
     return [f"{top}/{'/'.join(names[:depth])}" for depth in range(len(names))]
-
-
-def table_at(folder: str, exists: Exists) -> str | None:
-    """The format of the table in this folder, if it holds one that can be read by its path."""
-    table = _table_kind(folder, exists)
-    if table == "iceberg catalog":
-        raise _inside_table(folder, folder, table)
-    return table
 
 
 def refuse_tables(path: str, folders: Sequence[str], exists: Exists) -> None:

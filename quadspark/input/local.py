@@ -205,7 +205,7 @@ def _joined(parts: Sequence[InputPart]) -> pa.Table:
     kind = common_id_type([column for part in filled for column in _ids(part.rows)]) if numbers else pa.string()
     names = [part.rows.column_names for part in parts]
     shared = [role for role in names[0] if role != BOTH_WAYS and all(role in own for own in names)]
-    shared += [BOTH_WAYS] * any(BOTH_WAYS in own for own in names)
+    shared += [BOTH_WAYS] if any(BOTH_WAYS in own for own in names) else []
     return _concatenated([_with_ids(part.rows, kind) for part in parts], shared)
 
 

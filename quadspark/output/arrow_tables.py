@@ -8,6 +8,7 @@ from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import pyarrow as pa
+from pyarrow import csv
 
 from quadspark.output.formula_guard import guard
 from quadspark.runtime.storage import Files, join
@@ -62,8 +63,6 @@ def write_parts(
 
 def write_csv(local: str, schema: pa.Schema, pieces: Iterable[pa.Table], formula_guard: bool) -> int:
     """Write one CSV file with a header. Returns how many cells were guarded."""
-    from pyarrow import csv
-
     guarded = 0
     # Arrow would quote every name, which `head`, `cut` and `awk` users do not expect.
     names = (name if name.isidentifier() else '"' + name.replace('"', '""') + '"' for name in schema.names)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 if TYPE_CHECKING:
     from pyspark.sql import Column
@@ -18,15 +19,11 @@ _NEGATIVE_NUMBER = r"^-[0-9]+(?:\.[0-9]+)?\z"
 
 
 def _is_risky(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    import pyarrow.compute as pc
-
     return pc.and_not(pc.match_substring_regex(text, _RISKY), pc.match_substring_regex(text, _NEGATIVE_NUMBER))
 
 
 def guard(table: pa.Table) -> tuple[pa.Table, int]:
     """The table with its text guarded, and how many cells that changed."""
-    import pyarrow.compute as pc
-
     changed = 0
     for position, column in enumerate(table.columns):
         if not pa.types.is_string(column.type) and not pa.types.is_large_string(column.type):
@@ -40,8 +37,6 @@ def guard(table: pa.Table) -> tuple[pa.Table, int]:
 
 
 def unguard(text: pa.Array) -> pa.Array:
-    import pyarrow.compute as pc
-
     rest = pc.utf8_slice_codeunits(text, 1)
     return pc.if_else(pc.and_(pc.starts_with(text, "'"), _is_risky(rest)), rest, text)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+from pyarrow import csv
 
 from quadspark.errors import InputError
 from quadspark.output.formula_guard import unguard
@@ -106,8 +107,6 @@ def read_part(local: str, columns: list[str], schema: pa.Schema) -> Iterator[pa.
         with parquet.ParquetFile(local, pre_buffer=False, buffer_size=1 << 20) as file:
             yield from file.iter_batches(columns=columns)
         return
-    from pyarrow import csv
-
     parse = csv.ParseOptions(newlines_in_values=True)
     nulls = {"null_values": [""], "strings_can_be_null": True, "quoted_strings_can_be_null": False}
     convert = csv.ConvertOptions(column_types=schema, include_columns=columns, **nulls)

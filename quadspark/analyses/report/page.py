@@ -51,7 +51,7 @@ _GLOSSARY = {
 def page(name: str, summary: Mapping[str, Any], tables: ReportTables) -> str:
     with house_style():
         body = [_overview(summary, tables), *variation_sections(tables), *sections(tables)]
-        body += [_provenance(summary, tables), _glossary()]
+        body += [_provenance(summary, tables), tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))]
     style = Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
     title = tag("title", f"{shortened(name)}: quadrangle report")
     header = tag("header", tag("p", "Quadrangle report", class_="kicker"), tag("h1", shortened(name)))
@@ -121,10 +121,6 @@ def _provenance(summary: Mapping[str, Any], tables: ReportTables) -> Markup:
         pair(table("", rows), _terms({term: text for term, text in run.items() if text}, "terms")),
         note("Bad rows were skipped, so the network may lack some of the input's edges.") if skipped else "",
     )
-
-
-def _glossary() -> Markup:
-    return tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))
 
 
 def _terms(terms: Mapping[str, object], style: str) -> Markup:

@@ -132,7 +132,7 @@ class ParsedGraph:
             self.declared, bipartite=self.declared.bipartite or sides is not None, undirected=bool(both_ways.all())
         )
         own = ("src", "dst", *columns.names[2:]) if self.ends == (1, 2) else columns.names
-        replace(columns, names=own).announce(name, title + ", two-mode" * declared.bipartite)
+        replace(columns, names=own).announce(name, f"{title}, two-mode" if declared.bipartite else title)
 
         listed = {"id": texts(self.nodes)} | ({} if sides is None else {"side": texts(sides)})
         roles = ColumnRoles(tuple(listed), {role: at for at, role in enumerate(listed)})
@@ -172,7 +172,7 @@ def attributed_graph(
     ends = (end for edge in edges for end in edge[:2] if end not in nodes and end is not None)
     ids = [*nodes, *dict.fromkeys(ends)]
     codes = {"0": "src", "0.0": "src", "false": "src", "1": "dst", "1.0": "dst", "true": "dst"}
-    for key in ("bipartite", "type")[: 1 + document.options.bipartite]:
+    for key in ("bipartite", "type") if document.options.bipartite else ("bipartite",):
         sides = {node: codes.get(str(nodes.get(node, {}).get(key)).lower(), "") for node in ids}
         if sides and all(sides.values()) and all(sides.get(src) != sides.get(dst) for src, dst, _ in edges):
             flags = np.broadcast_to(undirected, len(edges))

@@ -12,13 +12,11 @@ import numpy as np
 from quadspark.errors import InputError
 from quadspark.input.objects.cells import MISSING_WEIGHT, Cells
 from quadspark.input.objects.kinds import type_name
-from quadspark.input.objects.matrices import AS_MATRIX, dense_cells
+from quadspark.input.objects.matrices import AS_MATRIX, JUDGED_ROWS, dense_cells
 from quadspark.input.objects.tables import NUMBER_KINDS, HeldTable, table_cells
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows import matrix
 from quadspark.input.rows.columns import numbered
-
-_JUDGED_ROWS = 1000
 
 
 def array_cells(thing: Any, options: ReadOptions, name: str = "the array") -> Cells:
@@ -93,7 +91,7 @@ def _what_it_holds(array: np.ndarray, bipartite: bool) -> str | None:
         if numbers and bipartite and min(array.shape) == 2 and np.isin(array, (0, 1)).all():
             return None
         return "rows" if width == 2 else "columns"
-    verdict = matrix.judge(array[:_JUDGED_ROWS], whole=height <= _JUDGED_ROWS) if numbers else "edges"
+    verdict = matrix.judge(array[:JUDGED_ROWS], whole=height <= JUDGED_ROWS) if numbers else "edges"
     if verdict == "matrix":
         return verdict
     return "rows" if verdict == "edges" and width == 3 and (height != 3 or not numbers) else None

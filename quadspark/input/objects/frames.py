@@ -13,14 +13,13 @@ import numpy as np
 from quadspark.errors import InputError
 from quadspark.input.objects.cells import Cells, as_list
 from quadspark.input.objects.kinds import is_a
-from quadspark.input.objects.matrices import AS_MATRIX, Ids, dense_cells
+from quadspark.input.objects.matrices import AS_MATRIX, JUDGED_ROWS, Ids, dense_cells
 from quadspark.input.objects.tables import NO_ID_KINDS, NUMBER_KINDS, HeldTable, kind_of, table_cells
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows import matrix, names
 from quadspark.input.rows.columns import ColumnRoles
 from quadspark.runtime.progress import log
 
-_JUDGED_ROWS = 1000
 _MARGINS = ("All", "Total")
 
 
@@ -98,7 +97,7 @@ def _matrix_cells(table: HeldTable, index: Any, options: ReadOptions) -> Cells |
         index, name = columns.pop(at), names.plain(str(labels.pop(at)))
         labelled = kind_of(index) == "O" or name not in names.ROW_NUMBERS
     height = len(columns[0])
-    judged = min(height, max(_JUDGED_ROWS, len(columns)))
+    judged = min(height, max(JUDGED_ROWS, len(columns)))
     if (sample := _numbers([_head(column, judged) for column in columns])) is None:
         return None
     rows = None if index is None else as_list(_head(index, judged))
@@ -133,7 +132,7 @@ def _label_column(table: HeldTable) -> int | None:
         return -1
     if len(table.names) > 3 and [name.isdecimal() for name in table.names] == [False] + [True] * len(table.names[1:]):
         return 0
-    is_text = kind_of(first) == "O" and (kind_of(second) != "O" or _numbers([_head(first, _JUDGED_ROWS)]) is None)
+    is_text = kind_of(first) == "O" and (kind_of(second) != "O" or _numbers([_head(first, JUDGED_ROWS)]) is None)
     return 0 if is_text else None
 
 

@@ -14,6 +14,7 @@ from quadspark.input.options import ReadOptions
 from quadspark.input.rows import matrix
 
 AS_MATRIX = "pass it as scipy.sparse.csr_array(...)."
+JUDGED_ROWS = 1000  # of a table, in telling a matrix from a list of edges
 Ids = Sequence[Hashable]
 
 
@@ -40,9 +41,9 @@ def _cells(name: str, entries: Sequence[np.ndarray], row_ids: Ids, column_ids: I
     if isinstance(row_ids, range) and shape[0] != shape[1] and not options.bipartite:
         raise InputError(f"As a matrix, {name} has the shape {shape}. It must be square, unless bipartite=True.")
     src, dst = _indexable(row_ids), _indexable(column_ids)
-    edges = {"src": src[entries[0]], "dst": dst[entries[1]]} | (
-        {} if options.weight is None else {"weight": entries[2]}
-    )
+    edges = {"src": src[entries[0]], "dst": dst[entries[1]]}
+    if options.weight is not None:
+        edges["weight"] = entries[2]
     if options.bipartite:
         return Cells(name, edges, {"id": np.concatenate([src, dst]), "side": np.repeat(SIDES, shape)}, two_modes=True)
     return Cells(name, edges, {"id": src if row_ids == column_ids else np.concatenate([src, dst])})

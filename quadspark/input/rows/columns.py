@@ -60,8 +60,8 @@ class ColumnRoles:
         if "src" not in self.roles or "weight" in self.roles:
             return
         unused = [column for index, column in enumerate(self.names) if index not in self.roles.values()]
-        weight = min((column for column in unused if plain(column) in WEIGHTS), key=_unlike_weight, default=None)
-        if weight:
+        candidates = [column for column in unused if plain(column) in WEIGHTS]
+        if weight := min(candidates, key=lambda column: "weight" not in plain(column), default=None):
             log.info("The column '%s' is not used. For weighted coefficients, pass --weight %s", weight, quote(weight))
         elif numbers_third and "column 3" in unused:
             log.info("Column 3 holds numbers and is not used. If they are weights, pass --weight 3")
@@ -69,10 +69,6 @@ class ColumnRoles:
 
 def flag(role: str) -> str:
     return "by" if is_key(role) else role
-
-
-def _unlike_weight(name: str) -> bool:
-    return "weight" not in plain(name)
 
 
 def numbered(width: int) -> tuple[str, ...]:

@@ -98,7 +98,7 @@ class BadRows:
         if not self.count:
             return
         causes = "; ".join(f"{count:,} with {_CAUSE_AND_FIX[kind][0]}" for kind, count in sorted(self.counts.items()))
-        rows = f"{self.count:,} bad row{'s' * (self.count > 1)} of {self.count + good_rows:,}"
+        rows = f"{self.count:,} bad row{'s' if self.count > 1 else ''} of {self.count + good_rows:,}"
         if policy == "skip" and good_rows:
             log.warning("Skipped %s (%s). For example, %s", rows, causes, self.examples[0])
             return

@@ -79,7 +79,8 @@ def _from_frames(
     lists = []
     if vertices is not None:
         sided = options.bipartite and "side" in vertices.columns
-        vertices = _good("the vertices", vertices.select("id", *["side"] * sided), options, node_list=True).rows
+        columns = ["id", "side"] if sided else ["id"]
+        vertices = _good("the vertices", vertices.select(*columns), options, node_list=True).rows
         if options.bipartite and not sided:
             ends = part.rows.select(F.explode(F.array("src", "dst")).alias("id"))
             if not vertices.join(ends, "id", how="left_anti").isEmpty():
@@ -235,4 +236,4 @@ def _fit(nodes: DataFrame, kind: str, bipartite: bool) -> DataFrame:
         raise rules.misfit_node(node.id, kind)
     if bipartite and "side" not in nodes.columns:
         raise rules.sideless_nodes()
-    return _with_ids(nodes.select("id", *["side"] * bipartite), kind)
+    return _with_ids(nodes.select("id", "side") if bipartite else nodes.select("id"), kind)

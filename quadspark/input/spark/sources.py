@@ -175,12 +175,8 @@ def upload(spark: Any, table: pa.Table) -> DataFrame:
     """Send a table as Arrow batches, so that reading it takes no Python on the executors."""
     from pyspark.sql.pandas.types import from_arrow_schema
 
-    unsigned = [pa.types.is_unsigned_integer(kind) for kind in table.schema.types]
-    table = table.cast(
-        pa.schema(
-            [field.with_type(pa.int64()) if wrap else field for field, wrap in zip(table.schema, unsigned, strict=True)]
-        )
-    )
+    fields = [one.with_type(pa.int64()) if pa.types.is_unsigned_integer(one.type) else one for one in table.schema]
+    table = table.cast(pa.schema(fields))
     schema = from_arrow_schema(table.schema)
     if not len(table):
         return spark.range(0).selectExpr(

@@ -62,11 +62,8 @@ def read_lines(
     """
     zero = matches(F.col("value"), layout.zero_row) & ~F.col("value").isin(*layout.lead) if layout.zero_row else None
     rows = text if zero is None else text.where(~zero)
-    part = (
-        None
-        if options.where or layout.encoding != "utf-8"
-        else read_plain(rows, layout, _lead(layout), file_count, presumed)
-    )
+    may_be_plain = not options.where and layout.encoding == "utf-8"
+    part = read_plain(rows, layout, _lead(layout), file_count, presumed) if may_be_plain else None
     if part is None:
         lines = rows.select(F.col("_metadata.file_path").alias(_FILE), "*").withColumnRenamed("value", _LINE)
         checked = _check_lines(lines, layout, options, presumed)
@@ -75,11 +72,10 @@ def read_lines(
         counts = checked.count()
         if presumed:
             headers = counts.pop(_HEADER, 0)
-            if headers != file_count * layout.header_repeats or not counts.keys() <= set(GOOD):
+            if headers != (file_count if layout.header_repeats else 0) or not counts.keys() <= set(GOOD):
                 raise Unlike
-            checked = (
-                replace(checked, frame=checked.frame.where(~_is_header(F.col("text"), layout))) if headers else checked
-            )
+            if headers:
+                checked = replace(checked, frame=checked.frame.where(~_is_header(F.col("text"), layout)))
         if _NOT_TEXT in counts:
             raise streams.binary(name)
         if _TOO_LONG in counts:
@@ -181,7 +177,8 @@ def _split(lines: DataFrame, layout: TextLayout) -> tuple[DataFrame, Sequence[Co
     has_quote = F.col(_LINE).contains('"')
     ended = F.concat(line, F.lit(dialect.delimiter))
     with_quotes = F.regexp_extract_all(ended, F.lit(for_java(f"({dialect.field}){dialect.separator}")), F.lit(1))
-    literal = dialect.separator if dialect.spaced else "\\" * dialect.delimiter.isascii() + dialect.delimiter
+    mark = "\\" + dialect.delimiter if dialect.delimiter.isascii() else dialect.delimiter
+    literal = dialect.separator if dialect.spaced else mark
     lines = lines.withColumn(_FIELDS, F.when(has_quote, with_quotes).otherwise(F.split(line, literal, -1)))
     fields = F.col(_FIELDS)
 

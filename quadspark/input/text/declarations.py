@@ -76,7 +76,7 @@ def _dimacs(name: str, lines: Sequence[str]) -> Preamble:
     _, fields = _first_row(lines, comment, at + 1)
     tagged = not fields or fields[0].isalpha()
     values = ("lower bound", "capacity", "cost") if problem[1] == "min" else ("weight",)
-    names = ("kind",) * tagged + ("src", "dst", *values)[: max(len(fields) - tagged, 2)]
+    names = (("kind",) if tagged else ()) + ("src", "dst", *values)[: max(len(fields) - tagged, 2)]
     arcs = fields[:1] == ["a"] or problem[1] == "sp"
     # Colouring instances often count each edge twice.
     declared = _declare(name, [nodes], rows=edges if arcs else None, binding=True, undirected=not arcs)

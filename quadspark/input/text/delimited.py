@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -16,13 +15,12 @@ from quadspark.input.text import doubts
 from quadspark.input.text.comments import MARKERS, Comments, certain_comments, settle_markers, starts_with
 from quadspark.input.text.delimiters import guess_dialect
 from quadspark.input.text.dialect import NO_DELIMITER, Dialect, usual_width
+from quadspark.input.text.doubts import Body
 from quadspark.input.text.header import Row, Sample, find_start, names_columns
 from quadspark.input.text.layout import SAMPLE_ROWS, TextLayout
 
 # An edge list of numbers has at most a weight and a time after the ends; longer rows are an adjacency list.
 _MOST_OPTIONAL_FIELDS = 4
-
-Body = Sequence[list[str]]
 
 
 def sniff_delimited(

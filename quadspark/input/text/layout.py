@@ -79,14 +79,14 @@ class TextLayout:
     def announce(self, name: str, kind: str | None = None) -> None:
         """Say in one line how the file was read. `kind` replaces what is said of the delimiter and the encoding."""
         if self.format != "text":
-            self.columns.announce(name, TITLES[self.format] + ", two-mode" * self.declared.bipartite)
+            self.columns.announce(name, TITLES[self.format] + (", two-mode" if self.declared.bipartite else ""))
             return
         split = "one-column" if self.dialect.delimiter == NO_DELIMITER else f"{self.dialect.name}-separated"
         how = [kind or f"{split} text, {self.encoding.replace('cp125', 'windows-125')}"]
         if self.title_lines:
-            how.append(f"title skipped ({self.title_lines} line{'s' * (self.title_lines > 1)})")
+            how.append(f"title skipped ({self.title_lines} line{'s' if self.title_lines > 1 else ''})")
         how.append("no header" if self.header is None else f"header on line {self.lead.index(self.header) + 1}")
-        how += ["decimal commas"] * (self.decimal == ",") + ["two-mode"] * self.declared.bipartite
+        how += (["decimal commas"] if self.decimal == "," else []) + (["two-mode"] if self.declared.bipartite else [])
         third = [row[2] for row in self.sample if len(row) > 2]
         self.columns.announce(name, ", ".join(how), numbers_third=bool(third) and all(map(is_number, third)))
         for doubt in self.doubts:

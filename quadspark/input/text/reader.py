@@ -99,12 +99,7 @@ def _read_block(block: Block, first: int, name: str, layout: TextLayout) -> Inpu
     if above := max(len(layout.lead) - first, 0):
         block = b"".join(block.split(b"\n", above)[above:]) if isinstance(block, bytes) else block[above:]
         first += above
-    if (
-        block
-        and isinstance(block, bytes)
-        and not _has_zeros(block, layout)
-        and (fields := _read_regular(block, layout))
-    ):
+    if isinstance(block, bytes) and (fields := _read_regular(block, layout)):
         count = len(next(iter(fields.values())))
         rows, bad = check(
             fields, np.zeros(count, np.int8), layout.decimal, lambda row: ("", ""), declared=layout.declared
@@ -154,19 +149,15 @@ def _without_exponents(fields: Fields) -> Fields:
 
 def _read_regular(block: bytes, layout: TextLayout) -> Fields | None:
     """The fast way, for a block that a bare CSV parser reads as the layout does. None for any other."""
+    if not block or _has_zeros(block, layout):
+        return None
     if layout.format == "json":
         return _read_regular_json(block, layout)
     dialect = layout.dialect
     delimiter = (b"\t" if b"\t" in block else b" ") if dialect.spaced else dialect.delimiter.encode()
-    special = [
-        '"',
-        "{",
-        "\x0c",
-        "\x1a",
-        "\ufeff",
-        *layout.comments.marks,
-        *[f"{layout.header}\n"] * layout.header_repeats,
-    ]
+    special = ['"', "{", "\x0c", "\x1a", "\ufeff", *layout.comments.marks]
+    if layout.header_repeats:
+        special.append(f"{layout.header}\n")
     # One byte is quick to look for, and rules most of these out.
     if len(delimiter) > 1 or any(text[0] in block and text in block for text in map(str.encode, special)):
         return None

@@ -40,6 +40,7 @@ _OWN_COLUMNS = {
 _INTEGERS = ("tinyint", "smallint", "int", "bigint")
 # Delta's append-only tables, and Hive's ACID tables.
 _NEVER_OVERWRITTEN = re.compile(r"(?<=[\[, ])(delta\.appendOnly|transactional)=true", re.IGNORECASE)
+_UNSAFE_IN_SQL = re.compile(r"['\\\x00-\x1f]|\$\{")  # the last is a variable to Spark's SQL
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -74,9 +75,7 @@ class CatalogTable:
         *self._namespace, self._table = name_parts(name)
         self._name = sql_name(*self._namespace, self._table)
         for column, value in self._partition.items():
-            if value in ("", _NULL_PARTITION) or re.search(
-                r"['\\\x00-\x1f]|\$\{", value
-            ):  # the last is a variable to Spark's SQL
+            if value in ("", _NULL_PARTITION) or _UNSAFE_IN_SQL.search(value):
                 raise InputError(f"--output-partition {column} needs a value, without quotes, backslashes or '${{'.")
         with self._as_refusal():
             if self._namespace and not spark.catalog.databaseExists(sql_name(*self._namespace)):

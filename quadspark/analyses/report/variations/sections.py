@@ -34,7 +34,7 @@ def _over_time(windows: pd.DataFrame, pooled: bool) -> Markup:
     lines |= {name.capitalize(): ([name], name) for name in ("edges", "quadrangles")}
     return section(
         "Over time",
-        f"Each of the {len(windows):,} windows is measured by itself{', with its groups pooled' * pooled}. "
+        f"Each of the {len(windows):,} windows is measured by itself{', with its groups pooled' if pooled else ''}. "
         "A window without rows has no point.",
         pair(
             *(panel(title, f"{title} in each window", plots.over_time, windows, *own) for title, own in lines.items())
@@ -51,7 +51,7 @@ def _groups(groups: pd.DataFrame, pooled: bool) -> Markup:
     caption = f"The {LISTED_GROUPS} with the most edges" if len(groups) > LISTED_GROUPS else ""
     return section(
         "Groups compared",
-        f"Each of the {len(groups):,} groups is measured by itself{', with its windows pooled' * pooled}. "
+        f"Each of the {len(groups):,} groups is measured by itself{', with its windows pooled' if pooled else ''}. "
         "A dot is a group, and grows with its edges. The coefficients are averages over its nodes.",
         pair(
             *(panel(title, f"Groups by {title}", plots.groups_compared, groups, *own) for title, own in titles.items())

@@ -116,7 +116,7 @@ def _grid(document: Document, lines: Sequence[str], options: ReadOptions) -> _Gr
         raise Malformed("its rows differ in length. Give every row a cell for each column.")
     if len(rows) * width > 50 * len(document.head.data):
         raise Malformed("most of its cells are left out. Save it as an edge list.")
-    cells = np.zeros((len(rows), max(width, len(rows) * (triangle and not headed))))
+    cells = np.zeros((len(rows), max(width, len(rows)) if triangle and not headed else width))
     for at, row in enumerate(rows):
         cells[at, : len(row)] = row
     cells, heads, tops = rules.without_totals(cells, labels if labelled else None, columns)
