@@ -1,4 +1,4 @@
-"""Node ids of any type as 32-bit codes, a column at a time, so that the ids of all rows are never in memory at once."""
+"""Dictionary encoding of node ids as 32-bit codes, a column at a time, so that not all rows are in memory at once."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _OFFSET_LIMIT = 2**31 - 1
 
 
 class IdDictionary:
-    """Columns may differ in type, and then the integer 7 and the text "7" are one id.
+    """Gives each distinct id a code. Columns may differ in type, and then the integer 7 and the text "7" are one id.
 
     While all ids are small numbers, perhaps as text, they are their own codes, which is much faster than hashing.
     When another id turns up, the codes that were handed out are changed in place.
@@ -30,7 +30,7 @@ class IdDictionary:
         self._largest = -1
 
     def add(self, column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-        """The codes of the column. They are final once `finish` has been called."""
+        """Encode the column. Its codes are final once `finish` has been called."""
         codes = _releasable(len(column))
         start = 0
         for chunk in filter(len, column.chunks if isinstance(column, pa.ChunkedArray) else [column]):
@@ -41,7 +41,7 @@ class IdDictionary:
         return codes
 
     def finish(self) -> int:
-        """Returns a bound on the codes. Some below it may stand for no id."""
+        """Free the hash table, and return a bound on the codes. Some below it may stand for no id."""
         # A table indexed by the ids must not outweigh the rows.
         if self._table is None and self._largest > sum(map(len, self._columns)) // 2 + IDS_PER_STEP:
             self._switch_to(_IntegerTable())
@@ -52,6 +52,7 @@ class IdDictionary:
         return self._table.count
 
     def ids(self, codes: np.ndarray, kind: pa.DataType) -> pa.Array:
+        """Decode to ids of the type `kind`. Text that is too long for 32-bit offsets stays a large string."""
         ids = to_arrow(codes.astype(np.int64, copy=False)) if self._table is None else self._table.ids(codes)
         if ids.type == kind or (kind == pa.string() and ids.type == pa.large_string() and ids.nbytes > _OFFSET_LIMIT):
             return ids
@@ -68,21 +69,22 @@ class IdDictionary:
         self._table.encode(ids, codes)
 
     def _switch_to(self, table: _IntegerTable | _TextTable) -> None:
+        """Encode all earlier columns again with the new table, in place."""
         for codes in self._columns:
             table.encode(self.ids(codes, pa.int64()), codes)
         self._table = table
 
 
 def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
-    """The distinct ids of all the columns, and each column as positions among them."""
-    coder = IdDictionary()
-    coded = [coder.add(column) for column in columns]
-    positions = np.zeros(coder.finish(), np.uint32)
-    for codes in coded:
-        edge_keys.count_mentions(codes, positions)
+    """Return the distinct ids of all the columns, and each column as positions among them."""
+    dictionary = IdDictionary()
+    encoded = [dictionary.add(column) for column in columns]
+    positions = np.zeros(dictionary.finish(), np.uint32)  # These hold the occurrence counts at first.
+    for codes in encoded:
+        edge_keys.count_occurrences(codes, positions)
     used = np.flatnonzero(positions)
     positions[used] = np.arange(len(used), dtype=np.uint32)
-    return coder.ids(used, columns[0].type), [positions[codes] for codes in coded]
+    return dictionary.ids(used, columns[0].type), [positions[codes] for codes in encoded]
 
 
 class _HashTable:
@@ -130,15 +132,16 @@ class _TextTable(_HashTable):
         all_offsets, text = text_buffers(ids.cast(pa.large_string()) if pa.types.is_integer(ids.type) else ids)
         for start in range(0, len(ids), IDS_PER_STEP):
             offsets = all_offsets[start : start + IDS_PER_STEP + 1].astype(np.int64)
-            some, keys = codes[start : start + IDS_PER_STEP], np.empty(len(offsets) - 1, np.uint64)
-            kernels.hash_texts(offsets, text, seed, keys)
-            self._append(offsets, text, self._find(keys, some))
+            step_codes = codes[start : start + IDS_PER_STEP]
+            hashes = np.empty(len(step_codes), np.uint64)
+            kernels.hash_texts(offsets, text, seed, hashes)
+            self._append(offsets, text, self._find(hashes, step_codes))
             # Two texts with one hash are very rare. The second is hashed again with another seed, each time it is met.
-            found = np.empty(len(some), np.int64)
-            if count := kernels.find_mismatches(offsets, text, some, self._offsets, self._text, found):
-                again = np.empty(count, np.uint32)
-                self.encode(ids.take(to_arrow(start + found[:count])), again, seed + 1)
-                some[found[:count]] = again
+            collided = np.empty(len(step_codes), np.int64)
+            if count := kernels.find_mismatches(offsets, text, step_codes, self._offsets, self._text, collided):
+                new_codes = np.empty(count, np.uint32)
+                self.encode(ids.take(to_arrow(start + collided[:count])), new_codes, seed + 1)
+                step_codes[collided[:count]] = new_codes
 
     def ids(self, codes: np.ndarray) -> pa.Array:
         chosen = codes.astype(np.int64, copy=False)
@@ -155,20 +158,21 @@ class _TextTable(_HashTable):
 
 
 def text_buffers(ids: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets of the strings, and the bytes into which they point."""
+    """Return the offsets of the strings, and the bytes into which they point."""
     _, offsets, text = ids.buffers()
     offsets = np.frombuffer(offsets, np.int64 if ids.type == pa.large_string() else np.int32)
     return _read_only(offsets[ids.offset : ids.offset + len(ids) + 1]), _read_only(np.frombuffer(text or b"", np.uint8))
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:
-    """Arrow's buffers may or may not be writable, and Numba would compile a kernel for each."""
+    """Return a read-only view. Arrow's buffers may or may not be writable, and Numba would compile for each case."""
     view = values.view()
     view.flags.writeable = False
     return view
 
 
 def _copy_small_numbers(ids: pa.Array, codes: np.ndarray) -> bool:
+    """Fill `codes` with the ids themselves, and return whether all of them can serve as their own codes."""
     if not pa.types.is_integer(ids.type):
         return kernels.parse_decimals(*text_buffers(ids), codes)
     numbers = to_numpy(ids)
@@ -177,7 +181,7 @@ def _copy_small_numbers(ids: pa.Array, codes: np.ndarray) -> bool:
 
 
 def _releasable(length: int) -> np.ndarray:
-    """Codes whose memory goes back to the system as soon as they are freed. The C allocator would hold on to it."""
+    """Allocate codes whose memory goes back to the system when they are freed. The C allocator would hold on to it."""
     if length < OWN_PAGES_FROM:
         return np.empty(length, np.uint32)
     flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_POPULATE", 0)

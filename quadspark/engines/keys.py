@@ -6,14 +6,6 @@ import numpy as np
 
 from quadspark.engines.kernels import edge_keys
 
-_MERGES = {
-    "max": edge_keys.MAX,
-    "min": edge_keys.MIN,
-    "sum": edge_keys.SUM,
-    "mean": edge_keys.MEAN,
-    "count": edge_keys.COUNT,
-}
-
 
 def pair_keys(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     keys = np.empty(len(high), "<u8")
@@ -23,7 +15,7 @@ def pair_keys(high: np.ndarray, low: np.ndarray) -> np.ndarray:
 
 
 def split_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two halves of the keys, as views."""
+    """Return the high and the low halves of the keys, as views."""
     halves = keys.view("<u4")
     return halves[1::2], halves[0::2]
 
@@ -36,10 +28,8 @@ def sort_keys(keys: np.ndarray, *companions: np.ndarray) -> list[np.ndarray]:
     # NumPy sorts values several times faster than it finds their order. So each key's position rides in its spare
     # bits, and where too few are spare, the key is sorted a digit at a time, from the lowest.
     least = keys.min() >> edge_keys.HALF << edge_keys.HALF
-    high_bits, low_bits = (
-        int((keys.max() - least) >> edge_keys.HALF).bit_length(),
-        int(split_keys(keys)[1].max()).bit_length(),
-    )
+    high_bits = int((keys.max() - least) >> edge_keys.HALF).bit_length()
+    low_bits = int(split_keys(keys)[1].max()).bit_length()
     order = np.empty_like(keys)
     position_bits = (len(keys) - 1).bit_length()
     for shift in range(0, max(high_bits + low_bits, 1), 64 - position_bits):
@@ -52,7 +42,7 @@ def sort_keys(keys: np.ndarray, *companions: np.ndarray) -> list[np.ndarray]:
 
 
 def merge_repeats(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> tuple[np.ndarray, np.ndarray | None]:
-    """The distinct keys in order, each with its merged weight. Overwrites `keys`."""
+    """Return the distinct keys in order, each with its merged weight. Overwrites `keys`."""
     if weights is None:
         sort_keys(keys)
     else:
@@ -61,14 +51,15 @@ def merge_repeats(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> t
 
 
 def merge_sorted(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> tuple[np.ndarray, np.ndarray | None]:
-    """The same in place, for keys that are in order. Merging by count needs no weights."""
+    """Merge each run of equal keys, and its weights, in place. The keys are sorted. A count needs no weights."""
     if merge == "count":
         weights = np.zeros(len(keys))
-    kept = edge_keys.merge_runs(keys, weights, _MERGES[merge])
+    kept = edge_keys.merge_runs(keys, weights, edge_keys.MERGES.index(merge))
     return keys[:kept], None if weights is None else weights[:kept]
 
 
 def first_of_runs(values: np.ndarray) -> np.ndarray:
+    """Mark each value that differs from the one before it."""
     is_first = np.ones(len(values), np.bool_)
     np.not_equal(values[1:], values[:-1], out=is_first[1:])
     return is_first

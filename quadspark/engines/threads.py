@@ -37,6 +37,6 @@ def overlapped(work: Callable[[Piece], Answer], pieces: Iterable[Piece], threads
 
 
 def row_ranges(offsets: np.ndarray, entries: int) -> list[slice]:
-    """All rows, in ranges of about `entries` entries each."""
+    """Cut the rows of a CSR matrix into ranges of about `entries` entries each."""
     cuts = np.searchsorted(offsets, np.arange(offsets[0], offsets[-1], entries)).tolist()
     return [slice(*pair) for pair in pairwise(sorted({0, *cuts, len(offsets) - 1}))]

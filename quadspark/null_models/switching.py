@@ -11,29 +11,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import inner_kernel, kernel
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, kernel, u64
 from quadspark.engines.kernels.vectors import prefetch
 
 # A bipartite edge has its `src` end first. Directed edges are (tail, head), in the order of their tails.
 UNDIRECTED, BIPARTITE, DIRECTED = range(3)
 
 _LOOKAHEAD = 6  # steps, which is about as long as a read from main memory takes
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_HALF = np.uint64(32)
+_GOLDEN = u64(0x9E3779B97F4A7C15)
+_HALF = u64(32)
 
 # The edges are kept in a hash set whose buckets have seven slots. A bucket is summed up in one word: a byte of each
 # key's hash (0 for a free slot), and last the number of keys that found it full and went on to the next. These words
 # fit in the cache, and all seven bytes are compared at once, so most steps read no key and mispredict no branch.
-EdgeSet = tuple[np.ndarray, np.ndarray]  # the words, and the keys
+EdgeSet = tuple[np.ndarray, np.ndarray]  # a word for each bucket, and a key for each slot
 _EDGES_PER_BUCKET = 2
 _SLOTS = 7
-_EACH_BYTE = np.uint64(0x0001010101010101)
-_HIGH_BITS, _LOW_BITS = np.uint64(0x80) * _EACH_BYTE, np.uint64(0x7F) * _EACH_BYTE
-_ONE, _PASSED = np.uint64(1), np.uint64(1 << 56)
+_EACH_BYTE = u64(0x0001010101010101)
+_HIGH_BITS, _LOW_BITS = u64(0x80) * _EACH_BYTE, u64(0x7F) * _EACH_BYTE
+_PASSED = u64(1 << 56)  # adds one to the last byte of a word
 
 
 @kernel
-def rewire(edges: np.ndarray, bounds: np.ndarray, kind: int, switches: int, seed: np.uint64) -> int:
+def rewire(edges: np.ndarray, bounds: np.ndarray, kind: int, switches: int, seed: int) -> int:
     """Try `switches` switches for each row of `edges`, in place, and return how many were made.
 
     Group k is `edges[bounds[k]:bounds[k + 1]]`. It is rewired within itself, with random numbers of its own.
@@ -51,7 +51,7 @@ def rewire(edges: np.ndarray, bounds: np.ndarray, kind: int, switches: int, seed
 
 @kernel
 def adjacency_lists(edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The ascending neighbours of each node, for edges in any order."""
+    """List the neighbours of each node in ascending order, for edges in any order."""
     unsorted = np.empty(offsets[-1], edges.dtype)
     free = offsets[:-1].copy()
     for edge in range(len(edges)):
@@ -70,7 +70,8 @@ def adjacency_lists(edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 @inner_kernel
-def _switch_each(edges: np.ndarray, present: EdgeSet, kind: int, seed: np.uint64) -> int:
+def _switch_each(edges: np.ndarray, present: EdgeSet, kind: int, seed: int) -> int:
+    """Offer each edge a-b one switch with a random edge c-d, and return how many were made."""
     made, count = 0, len(edges)
     for edge in range(count):
         # The draws do not depend on the graph, so what later steps will read can be fetched now.
@@ -78,8 +79,8 @@ def _switch_each(edges: np.ndarray, present: EdgeSet, kind: int, seed: np.uint64
         soon = min(edge + _LOOKAHEAD, count - 1)
         other, end = _partner(seed, soon, count, kind)
         a, b, c, d = edges[soon, 0], edges[soon, 1], edges[other, 1 - end], edges[other, end]
-        _fetch(present, _key(a, b, kind), _key(a, d, kind))
-        _fetch(present, _key(c, d, kind), _key(c, b, kind))
+        _prefetch_keys(present, _key(a, b, kind), _key(a, d, kind))
+        _prefetch_keys(present, _key(c, d, kind), _key(c, b, kind))
 
         other, end = _partner(seed, edge, count, kind)
         a, b, c, d = edges[edge, 0], edges[edge, 1], edges[other, 1 - end], edges[other, end]
@@ -95,9 +96,7 @@ def _switch_each(edges: np.ndarray, present: EdgeSet, kind: int, seed: np.uint64
 
 
 @inner_kernel
-def _reverse_cycles(
-    arcs: np.ndarray, starts: np.ndarray, first: int, stop: int, present: EdgeSet, seed: np.uint64
-) -> None:
+def _reverse_cycles(arcs: np.ndarray, starts: np.ndarray, first: int, stop: int, present: EdgeSet, seed: int) -> None:
     """Offer each arc a -> b the reversal of a cycle a -> b -> c -> a. Some graphs are out of reach of switches."""
     for ab in range(first, stop):
         a, b = arcs[ab, 0], arcs[ab, 1]
@@ -122,7 +121,7 @@ def _reverse_cycles(
 
 @kernel
 def _first_arcs(arcs: np.ndarray) -> np.ndarray:
-    """Where the arcs of each tail start. No move changes a tail."""
+    """Find where the arcs of each tail start. No move changes a tail."""
     last_node = 0
     for arc in range(len(arcs)):
         last_node = max(last_node, arcs[arc, 0], arcs[arc, 1])
@@ -135,31 +134,32 @@ def _first_arcs(arcs: np.ndarray) -> np.ndarray:
 
 
 @inner_kernel
-def _partner(seed: np.uint64, step: int, count: int, kind: int) -> tuple[int, int]:
-    """A random edge, and which of its ends it gives away."""
+def _partner(seed: int, step: int, count: int, kind: int) -> tuple[int, int]:
+    """Draw a random edge, and which of its ends it gives away."""
     bits = _random(seed, step)
-    return _below(bits, count), np.int64(bits & np.uint64(1)) if kind == UNDIRECTED else 1
+    return _below(bits, count), i64(bits & ONE) if kind == UNDIRECTED else 1
 
 
 @inner_kernel
-def _random(seed: np.uint64, step: int) -> np.uint64:
-    """Any step of the SplitMix64 generator, which is the same on every machine."""
-    bits = seed + np.uint64(step + 1) * _GOLDEN
-    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return bits ^ bits >> np.uint64(31)
+def _random(seed: int, step: int) -> int:
+    """Compute any step of the SplitMix64 generator, which is the same on every machine."""
+    bits = seed + u64(step + 1) * _GOLDEN
+    bits = (bits ^ bits >> u64(30)) * u64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> u64(27)) * u64(0x94D049BB133111EB)
+    return bits ^ bits >> u64(31)
 
 
 @inner_kernel
-def _below(bits: np.uint64, limit: int) -> int:
-    return np.int64((bits >> _HALF) * np.uint64(limit) >> _HALF)
+def _below(bits: int, limit: int) -> int:
+    """Map random bits to `range(limit)` without a division."""
+    return i64((bits >> _HALF) * u64(limit) >> _HALF)
 
 
 @inner_kernel
-def _key(tail: int, head: int, kind: int) -> np.uint64:
+def _key(tail: int, head: int, kind: int) -> int:
     if kind == UNDIRECTED:
         tail, head = min(tail, head), max(tail, head)
-    return np.uint64(tail) << _HALF | np.uint64(head)
+    return u64(tail) << _HALF | u64(head)
 
 
 @kernel
@@ -172,15 +172,15 @@ def _edge_set(edges: np.ndarray, kind: int) -> EdgeSet:
 
 
 @inner_kernel
-def _hashed(key: np.uint64, buckets: int) -> tuple[int, np.uint64]:
-    """The key's first bucket, and its byte in all seven places."""
+def _hashed(key: int, buckets: int) -> tuple[int, int]:
+    """Return the key's first bucket, and its byte in all seven places."""
     bits = key * _GOLDEN
     bits = (bits ^ bits >> _HALF) * _GOLDEN
-    return _below(bits, buckets), (bits >> np.uint64(25) & np.uint64(0x7F)) * _EACH_BYTE | _HIGH_BITS
+    return _below(bits, buckets), (bits >> u64(25) & u64(0x7F)) * _EACH_BYTE | _HIGH_BITS
 
 
 @inner_kernel
-def _fetch(present: EdgeSet, old: np.uint64, new: np.uint64) -> None:
+def _prefetch_keys(present: EdgeSet, old: int, new: int) -> None:
     """Start to load what it takes to replace a key."""
     words, keys = present
     bucket = _hashed(new, len(words))[0]
@@ -190,29 +190,29 @@ def _fetch(present: EdgeSet, old: np.uint64, new: np.uint64) -> None:
 
 
 @inner_kernel
-def _matches(word: np.uint64, wanted: np.uint64) -> np.uint64:
-    """The high bit of each slot whose byte is the wanted one."""
+def _matches(word: int, wanted: int) -> int:
+    """Return the high bit of each slot whose byte is the wanted one."""
     differing = word ^ wanted
     return ~((differing & _LOW_BITS) + _LOW_BITS | differing) & _HIGH_BITS
 
 
 @inner_kernel
-def _first(slots: np.uint64) -> tuple[int, np.uint64]:
-    """The first of the slots whose high bits are set, and a mask of its byte."""
-    lowest = (slots & ~(slots - _ONE)) >> np.uint64(7)
-    return np.int64(lowest * np.uint64(0x0001020304050607) >> np.uint64(56)), lowest * np.uint64(0xFF)
+def _first_slot(slots: int) -> tuple[int, int]:
+    """Return the first of the slots whose high bits are set, and a mask of its byte."""
+    lowest = (slots & ~(slots - ONE)) >> u64(7)
+    return i64(lowest * u64(0x0001020304050607) >> u64(56)), lowest * u64(0xFF)
 
 
 @inner_kernel
-def _has(present: EdgeSet, key: np.uint64) -> bool:
+def _has(present: EdgeSet, key: int) -> bool:
     words, keys = present
     bucket, wanted = _hashed(key, len(words))
     for _ in range(len(words)):
         found = _matches(words[bucket], wanted)
         while found:
-            if keys[_SLOTS * bucket + _first(found)[0]] == key:
+            if keys[_SLOTS * bucket + _first_slot(found)[0]] == key:
                 return True
-            found &= found - _ONE
+            found &= found - ONE
         if words[bucket] < _PASSED:
             break
         bucket = (bucket + 1) % len(words)
@@ -225,26 +225,26 @@ def _has_arc(present: EdgeSet, tail: int, head: int) -> bool:
 
 
 @inner_kernel
-def _add(present: EdgeSet, key: np.uint64) -> None:
+def _add(present: EdgeSet, key: int) -> None:
     words, keys = present
     bucket, wanted = _hashed(key, len(words))
     while not ~words[bucket] & _HIGH_BITS:
         words[bucket] += _PASSED
         bucket = (bucket + 1) % len(words)
-    slot, byte = _first(~words[bucket] & _HIGH_BITS)
+    slot, byte = _first_slot(~words[bucket] & _HIGH_BITS)
     words[bucket] |= wanted & byte
     keys[_SLOTS * bucket + slot] = key
 
 
 @inner_kernel
-def _replace(present: EdgeSet, old: np.uint64, new: np.uint64) -> None:
+def _replace(present: EdgeSet, old: int, new: int) -> None:
     words, keys = present
     bucket, wanted = _hashed(old, len(words))
     while True:
         found = _matches(words[bucket], wanted)
         while found:
-            slot, byte = _first(found)
-            found &= found - _ONE
+            slot, byte = _first_slot(found)
+            found &= found - ONE
             # The old key is somewhere, so the last candidate need not be read.
             if (not found and words[bucket] < _PASSED) or keys[_SLOTS * bucket + slot] == old:
                 words[bucket] &= ~byte

@@ -47,7 +47,7 @@ class Tally:
                 raise InputError(f"The {key[1]} vary too much to add up {self.samples:,} samples. Draw fewer.")
 
     def tests(self, table: str) -> dict[str, np.ndarray]:
-        """The null's mean and standard deviation, z (NaN without spread), p and q, for the table's tested columns."""
+        """Return the null's mean and standard deviation, z (NaN without spread), p and q of each tested column."""
         return {
             f"{name}_{statistic}": values
             for (its_table, name), sums in self._by_column.items()
@@ -56,12 +56,12 @@ class Tally:
         }
 
     def figures(self) -> dict[str, np.ndarray]:
-        """Each network figure in each sample."""
+        """Return each network figure in each sample."""
         return dict(zip(self._figures, self._by_sample.T, strict=True))
 
     def network_tests(self) -> dict[str, dict[str, float | None]]:
-        """What summary.json holds under `significance`."""
-        return {name: _test(self._figures[name], null.tolist()) for name, null in self.figures().items()}
+        """Return what summary.json holds under `significance`."""
+        return {name: _test_figure(self._figures[name], null.tolist()) for name, null in self.figures().items()}
 
 
 def benjamini_hochberg(p: np.ndarray) -> np.ndarray:
@@ -80,8 +80,8 @@ def _unit(values: np.ndarray) -> float:
 
 def _test_rows(observed: np.ndarray, sums: np.ndarray, samples: int) -> dict[str, np.ndarray]:
     # Python's integers keep the variance exact, so that a null without spread has exactly none.
-    _, total, high, mixed, low = sums.T.astype(object)
-    squares = (high << 2 * _HALF_BITS) + (mixed << _HALF_BITS + 1) + low
+    _, total, high_high, high_low, low_low = sums.T.astype(object)
+    squares = (high_high << 2 * _HALF_BITS) + (high_low << _HALF_BITS + 1) + low_low
     scatter = (samples * squares - total * total).astype(np.float64)
     sd = np.sqrt(scatter / (samples * (samples - 1))) * _unit(observed)
     shift = sums[:, _DEVIATION] / samples * _unit(observed)
@@ -92,7 +92,7 @@ def _test_rows(observed: np.ndarray, sums: np.ndarray, samples: int) -> dict[str
     return {"null_mean": mean, "null_sd": sd, "z": z, "p": p, "q": benjamini_hochberg(p)}
 
 
-def _test(observed: float, null: Sequence[float]) -> dict[str, float | None]:
+def _test_figure(observed: float, null: Sequence[float]) -> dict[str, float | None]:
     tie = 0 if isinstance(observed, int) else _TIE * max(null)
     has_spread = max(null) - min(null) > tie
     mean = math.fsum(null) / len(null) if has_spread else null[0]
@@ -108,7 +108,7 @@ def _test(observed: float, null: Sequence[float]) -> dict[str, float | None]:
 
 @kernel
 def _add_deviations(deviations: np.ndarray, sums: np.ndarray) -> int:
-    """Returns the largest in size. One that rounds to no unit is a tie."""
+    """Add each row's deviation to its sums, and return the largest in size. One that rounds to no unit is a tie."""
     largest = 0
     for row in range(len(deviations)):
         units = np.int64(np.rint(deviations[row]))

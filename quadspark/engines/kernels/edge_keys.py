@@ -7,23 +7,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import ONE, U
-from quadspark.engines.kernels.jit import inner_kernel, kernel, lean_kernel
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, kernel, lean_kernel, u32, u64
 from quadspark.engines.kernels.vectors import prefetch
 
-MAX, MIN, SUM, MEAN, COUNT = range(5)
-HALF = U(32)
-MOST_MENTIONS = 2**32 - 1
-AHEAD = 24
-BUCKET_BITS = 5
+MERGES = ("max", "min", "sum", "mean", "count")
+MAX, MIN, SUM, MEAN, COUNT = range(len(MERGES))
+HALF = u64(32)
+MOST_OCCURRENCES = 2**32 - 1
+AHEAD = 24  # how many entries ahead a loop prefetches
+BUCKET_BITS = 5  # Each doubling of the high half is cut into 2^5 buckets.
 BUCKETS = 33 << BUCKET_BITS
+_Staged = tuple[np.ndarray, np.ndarray, np.ndarray]  # each waiting arc's node, its place, and the place of its reverse
 
 
 @lean_kernel
-def count_mentions(codes: np.ndarray, mentions: np.ndarray) -> None:
+def count_occurrences(codes: np.ndarray, counts: np.ndarray) -> None:
+    """Add to `counts` how often each code occurs. A count stops at the largest that 32 bits hold."""
     for at in range(len(codes)):
-        prefetch(mentions, codes[min(at + AHEAD, len(codes) - 1)])
-        mentions[codes[at]] += mentions[codes[at]] != MOST_MENTIONS
+        prefetch(counts, codes[min(at + AHEAD, len(codes) - 1)])
+        counts[codes[at]] += counts[codes[at]] != MOST_OCCURRENCES
 
 
 @lean_kernel
@@ -35,17 +37,20 @@ def ranked_keys(
         prefetch(src_ranks, src[coming])
         prefetch(dst_ranks, dst[coming])
         one, other = src_ranks[src[row]], dst_ranks[dst[row]]
-        keys[row] = U(max(one, other)) << HALF | U(min(one, other))
+        keys[row] = u64(max(one, other)) << HALF | u64(min(one, other))
 
 
 @lean_kernel
 def digits_and_positions(
-    keys: np.ndarray, least: U, low_bits: int, shift: int, position_bits: int, packed: np.ndarray
+    keys: np.ndarray, least: int, low_bits: int, shift: int, position_bits: int, packed: np.ndarray
 ) -> None:
-    """Each key less `least`, with a low half of `low_bits`, from bit `shift` up as far as fits above its position."""
+    """Fill `packed` for one pass of a radix sort: each key's position in the low bits, and its digit above them.
+
+    The digit starts at bit `shift` of the key, once `least` is taken off and the low half is narrowed to `low_bits`.
+    """
     for at in range(len(keys)):
-        narrow = (keys[at] - least) >> HALF << U(low_bits) | np.uint32(keys[at])
-        packed[at] = narrow >> U(shift) << U(position_bits) | U(at)
+        narrow = (keys[at] - least) >> HALF << u64(low_bits) | u32(keys[at])
+        packed[at] = narrow >> u64(shift) << u64(position_bits) | u64(at)
 
 
 @kernel
@@ -65,9 +70,9 @@ def split_by_size(keys: np.ndarray, weights: np.ndarray, new_keys: np.ndarray, n
 
 
 @inner_kernel
-def _bucket(key: U) -> int:
-    """The exponent and the first digits of the high half as a float."""
-    bits = np.float64((key >> HALF) + ONE).view(np.int64)
+def _bucket(key: int) -> int:
+    """Take a rough logarithm of the high half: its exponent and its first `BUCKET_BITS` digits as a float."""
+    bits = i64(np.float64((key >> HALF) + ONE).view(np.int64))
     return (bits >> 52 - BUCKET_BITS) - (1023 << BUCKET_BITS)
 
 
@@ -93,15 +98,16 @@ def merge_runs(keys: np.ndarray, weights: np.ndarray | None, merge: int) -> int:
 
 @lean_kernel
 def count_ends(keys: np.ndarray, shift: int, counts: np.ndarray) -> None:
-    """How often each node is in the high half (shift 32) or the low half (shift 0)."""
+    """Count how often each node is in the high half (shift 32) or the low half (shift 0)."""
     for at in range(len(keys)):
-        prefetch(counts, np.uint32(keys[min(at + AHEAD, len(keys) - 1)] >> U(shift)))
-        counts[np.uint32(keys[at] >> U(shift))] += 1
+        prefetch(counts, u32(keys[min(at + AHEAD, len(keys) - 1)] >> u64(shift)))
+        counts[u32(keys[at] >> u64(shift))] += 1
 
 
 @lean_kernel
 def keep_low_halves(halves: np.ndarray) -> None:
-    for at in range(U(len(halves) // 2)):
+    """Move the low half of each key to the front of the keys' own memory, which is viewed as 32-bit halves."""
+    for at in range(u64(len(halves) // 2)):
         halves[at] = halves[at + at]
 
 
@@ -111,7 +117,7 @@ def move_rows_apart(packed: np.ndarray, lengths: np.ndarray, offsets: np.ndarray
     stop = len(packed)
     for row in range(len(lengths) - 1, -1, -1):
         stop -= lengths[row]
-        for at in range(np.int64(lengths[row]) - 1, -1, -1):
+        for at in range(i64(lengths[row]) - 1, -1, -1):
             entries[offsets[row] + at] = packed[stop + at]
 
 
@@ -131,29 +137,25 @@ def add_later_neighbours(
 
     The arcs wait in the three rows of `stage`, so that the processor waits for the cache misses of many at once.
     """
-    nodes, sources, targets, staged = stage[0], stage[1], stage[2], 0
+    staged = nodes, sources, _ = stage[0], stage[1], stage[2]
+    count = 0
     for node in range(first, stop, step):
         for arc in range(offsets[node], offsets[node] + earlier[node]):
             prefetch(free, neighbours[arc])
-            nodes[staged], sources[staged] = node, arc
-            staged += 1
-            if staged == len(nodes):
-                _enter(nodes, sources, targets, staged, step, free, neighbours, weights)
-                staged = 0
-    _enter(nodes, sources, targets, staged, step, free, neighbours, weights)
+            nodes[count], sources[count] = node, arc
+            count += 1
+            if count == len(nodes):
+                _enter(staged, count, step, free, neighbours, weights)
+                count = 0
+    _enter(staged, count, step, free, neighbours, weights)
 
 
 @inner_kernel
 def _enter(
-    nodes: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    count: int,
-    step: int,
-    free: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray | None,
+    staged: _Staged, count: int, step: int, free: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None
 ) -> None:
+    """Write `count` staged arcs reversed. The first loop claims and prefetches places, and the second fills them."""
+    nodes, sources, targets = staged
     for at in range(count):
         targets[at] = free[neighbours[sources[at]]]
         free[neighbours[sources[at]]] += step

@@ -1,4 +1,4 @@
-"""Ids as 32-bit codes. A small number is its own code, and any other id gets the next free one from a hash table.
+"""Dictionary encoding of ids. A small number is its own code, and any other id gets the next one from a hash table.
 
 The table is open-addressed, with a 64-bit key and a code in each slot. An integer is its own key. A text's key is a
 hash, so the text itself is compared too. Each step runs over many ids before the next begins, so that the processor
@@ -9,29 +9,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import ONE, U
-from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.vectors import load_word, prefetch
 
 LARGEST_CODE = 2**32 - 2
-SLOT = np.dtype([("key", np.uint64), ("code_after", np.uint64)])  # a free slot has 0 after its code
-AHEAD = 16
+SLOT = np.dtype([("key", np.uint64), ("code_plus_one", np.uint64)])  # A free slot is all zeros.
+AHEAD = 16  # how many ids ahead a loop prefetches
 
 _ZERO = ord("0")
-_GOLDEN = U(0x9E3779B97F4A7C15)
-_HALF, _WORD = U(32), U(8)
+_GOLDEN = u64(0x9E3779B97F4A7C15)
+_HALF, _WORD = u64(32), u64(8)
 
 
 @lean_kernel
 def parse_decimals(offsets: np.ndarray, text: np.ndarray, numbers: np.ndarray) -> bool:
     """Fill `numbers`, or return False unless each text is how a code prints: 007, +7 and the empty text are not."""
     for at in range(len(numbers)):
-        start, stop = U(offsets[at]), U(offsets[at + 1])
+        start, stop = u64(offsets[at]), u64(offsets[at + 1])
         if start == stop or (text[start] == _ZERO and stop - start > 1):
             return False
         number = 0
         for byte in range(start, stop):
-            digit = np.int64(text[byte]) - _ZERO
+            digit = i64(text[byte]) - _ZERO
             number = 10 * number + digit
             if not 0 <= digit <= 9 or number > LARGEST_CODE:
                 return False
@@ -42,31 +41,31 @@ def parse_decimals(offsets: np.ndarray, text: np.ndarray, numbers: np.ndarray) -
 @lean_kernel
 def find_codes(slots: np.ndarray, keys: np.ndarray, known: int, codes: np.ndarray, firsts: np.ndarray) -> int:
     """Fill `codes`, giving new keys the codes from `known` on. Lists in `firsts` where they stood, and counts them."""
-    mask, new = U(len(slots) - 1), 0
+    mask, new = u64(len(slots) - 1), 0
     for at in range(len(keys)):
         prefetch(slots, _mixed(keys[min(at + AHEAD, len(keys) - 1)]) & mask)
         slot = _slot(slots, keys[at], mask)
-        if slots[slot].code_after == 0:
+        if slots[slot].code_plus_one == 0:
             firsts[new] = at
             new += 1
-            slots[slot].key, slots[slot].code_after = keys[at], known + new
-        codes[at] = slots[slot].code_after - ONE
+            slots[slot].key, slots[slot].code_plus_one = keys[at], known + new
+        codes[at] = slots[slot].code_plus_one - ONE
     return new
 
 
 @lean_kernel
 def rehash(slots: np.ndarray, larger: np.ndarray) -> None:
     for old in range(len(slots)):
-        if slots[old].code_after:
-            slot = _slot(larger, slots[old].key, U(len(larger) - 1))
-            larger[slot].key, larger[slot].code_after = slots[old].key, slots[old].code_after
+        if slots[old].code_plus_one:
+            slot = _slot(larger, slots[old].key, u64(len(larger) - 1))
+            larger[slot].key, larger[slot].code_plus_one = slots[old].key, slots[old].code_plus_one
 
 
 @lean_kernel
 def hash_texts(offsets: np.ndarray, text: np.ndarray, seed: int, keys: np.ndarray) -> None:
     for at in range(len(keys)):
-        byte, stop = U(offsets[at]), U(offsets[at + 1])
-        key = (stop - byte + U(seed)) * _GOLDEN
+        byte, stop = u64(offsets[at]), u64(offsets[at + 1])
+        key = (stop - byte + u64(seed)) * _GOLDEN
         while byte < stop:
             key = _mixed(key ^ _word(text, byte, stop))
             byte += _WORD
@@ -87,8 +86,8 @@ def find_mismatches(
     for at in range(len(codes)):
         prefetch(known_offsets, codes[min(at + 2 * AHEAD, final)])
         prefetch(known, known_offsets[codes[min(at + AHEAD, final)]])
-        byte, stop = U(offsets[at]), U(offsets[at + 1])
-        other, other_stop = U(known_offsets[codes[at]]), U(known_offsets[codes[at] + ONE])
+        byte, stop = u64(offsets[at]), u64(offsets[at + 1])
+        other, other_stop = u64(known_offsets[codes[at]]), u64(known_offsets[codes[at] + ONE])
         is_same = stop - byte == other_stop - other
         while is_same and byte < stop:
             is_same = _word(text, byte, stop) == _word(known, other, other_stop)
@@ -113,26 +112,27 @@ def append_texts(
 
 
 @inner_kernel
-def _word(text: np.ndarray, byte: U, stop: U) -> U:
-    """Up to eight bytes, the first in the lowest bits."""
+def _word(text: np.ndarray, byte: int, stop: int) -> int:
+    """Read up to eight bytes of `text[byte:stop]`, with the first in the lowest bits."""
     length = min(stop - byte, _WORD)
-    if byte + _WORD <= U(len(text)):
-        return load_word(text, byte) & (~U(0) >> _WORD * (_WORD - length))
-    word = U(0)
+    if byte + _WORD <= u64(len(text)):
+        return load_word(text, byte) & (~u64(0) >> _WORD * (_WORD - length))
+    word = u64(0)
     for at in range(length):
-        word |= U(text[byte + at]) << _WORD * at
+        word |= u64(text[byte + at]) << _WORD * at
     return word
 
 
 @inner_kernel
-def _mixed(bits: U) -> U:
+def _mixed(bits: int) -> int:
     bits = (bits ^ bits >> _HALF) * _GOLDEN
     return bits ^ bits >> _HALF
 
 
 @inner_kernel
-def _slot(slots: np.ndarray, key: U, mask: U) -> U:
+def _slot(slots: np.ndarray, key: int, mask: int) -> int:
+    """Find the key's slot by linear probing, or else the free slot where it belongs."""
     slot = _mixed(key) & mask
-    while slots[slot].code_after and slots[slot].key != key:
+    while slots[slot].code_plus_one and slots[slot].key != key:
         slot = (slot + ONE) & mask
     return slot

@@ -1,4 +1,4 @@
-"""Edge rows in memory with their ids replaced by codes, read once and a batch at a time."""
+"""Edge rows in memory with dictionary-encoded ids, read once and a batch at a time."""
 
 from __future__ import annotations
 
@@ -32,18 +32,19 @@ class CodedRows:
     batches: list[CodedBatch]
     row_count: int
     coder: IdDictionary
-    mentions: np.ndarray  # how often each code is named: in one row, or in a row for each side if bipartite
-    rest: LocalEdges
+    mentions: np.ndarray  # each code's occurrence count, in one row, or in a row for each side if bipartite
+    rest: LocalEdges  # what the input holds besides its rows, such as declared nodes
 
 
 def read_codes(edges: LocalEdges | EdgeStream, merge: str, threads: int = CORES) -> CodedRows:
-    coder = IdDictionary()
-    batches = overlapped(lambda rows: _coded(rows, coder, merge), _batches(edges), threads)
+    """Encode each batch while the next one is being read, and then count how often each id occurs."""
+    dictionary = IdDictionary()
+    batches = overlapped(lambda rows: _encode(rows, dictionary, merge), _batches(edges), threads)
     rest = edges if isinstance(edges, LocalEdges) else edges.rest()
     pa.default_memory_pool().release_unused()
     row_count = sum(len(batch.src) for batch in batches)
-    mentions = _count_mentions(batches, rest, coder, threads if row_count > FEWEST_ROWS_FOR_THREADS else 1)
-    return CodedRows(batches, row_count, coder, mentions, rest)
+    counts = _count_occurrences(batches, rest, dictionary, threads if row_count > FEWEST_ROWS_FOR_THREADS else 1)
+    return CodedRows(batches, row_count, dictionary, counts, rest)
 
 
 def _batches(edges: LocalEdges | EdgeStream) -> Iterator[pa.Table]:
@@ -51,28 +52,30 @@ def _batches(edges: LocalEdges | EdgeStream) -> Iterator[pa.Table]:
         yield from (table.slice(start, ROWS_PER_BATCH) for start in range(0, len(table), ROWS_PER_BATCH))
 
 
-def _coded(rows: pa.Table, coder: IdDictionary, merge: str) -> CodedBatch:
+def _encode(rows: pa.Table, dictionary: IdDictionary, merge: str) -> CodedBatch:
     weights = to_numpy(rows["weight"]) if "weight" in rows.column_names and merge != "count" else None
     both_ways = rows["both_ways"].to_numpy() if "both_ways" in rows.column_names else None
-    return CodedBatch(coder.add(rows["src"]), coder.add(rows["dst"]), weights, both_ways)
+    return CodedBatch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), weights, both_ways)
 
 
-def _count_mentions(batches: list[CodedBatch], rest: LocalEdges, coder: IdDictionary, threads: int) -> np.ndarray:
+def _count_occurrences(
+    batches: list[CodedBatch], rest: LocalEdges, dictionary: IdDictionary, threads: int
+) -> np.ndarray:
     columns = [[batch.src for batch in batches], [batch.dst for batch in batches]]
     if rest.nodes is not None and rest.bipartite:
         import pyarrow.compute as pc
 
         for codes, side in zip(columns, SIDES, strict=True):
-            codes.append(coder.add(rest.nodes["id"].filter(pc.match_like(rest.nodes["side"], side))))
+            codes.append(dictionary.add(rest.nodes["id"].filter(pc.match_like(rest.nodes["side"], side))))
     elif rest.nodes is not None:
-        columns[0].append(coder.add(rest.nodes["id"]))
-    mentions = np.zeros((2, coder.finish()), np.uint32)
+        columns[0].append(dictionary.add(rest.nodes["id"]))
+    counts = np.zeros((2, dictionary.finish()), np.uint32)
 
     def count(side: int) -> None:
         for codes in columns[side]:
-            edge_keys.count_mentions(codes, mentions[side])
+            edge_keys.count_occurrences(codes, counts[side])
 
     in_parallel(count, range(2), threads)
     if rest.bipartite:
-        return mentions
-    return mentions[:1] + np.minimum(mentions[1], ~mentions[0])  # the sum stops at the largest number
+        return counts
+    return counts[:1] + np.minimum(counts[1], ~counts[0])  # ~count is the room left, so the sum cannot wrap
