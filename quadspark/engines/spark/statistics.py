@@ -20,7 +20,7 @@ from quadspark.engines.spark.weights import edge_weight
 
 LEAST_SAMPLED_ROWS = 100_000  # A smaller table is taken whole.
 LEAST_CHANCE = 1 / 256
-HUB_SAMPLED_EDGES = 8
+HUB_DRAWN_EDGES = 8  # So many drawn edges tell a node's degree, and make it a hub.
 CLASSES_PER_DOUBLING = 8
 _DRAWS = 1 << 40
 
@@ -38,77 +38,53 @@ class Statistics:
     largest_weight: float = 1.0  # of the sample, and of all rows whose weight is too large to add up
 
     def without_hubs(self, most_rows: int) -> Statistics:
-        """About what is left without the nodes that have more rows than this."""
+        """Estimate what is left without the nodes that have more rows than this."""
         kept = self.degrees <= most_rows
-        arrays = {name: getattr(self, name)[kept] for name in ("nodes", "degrees", "earlier")}
-        return replace(self, most_rows=min(self.most_rows, most_rows), **arrays)
+        nodes, degrees, earlier = self.nodes[kept], self.degrees[kept], self.earlier[kept]
+        return replace(self, most_rows=min(self.most_rows, most_rows), nodes=nodes, degrees=degrees, earlier=earlier)
 
     @property
     def size(self) -> Size:
         degrees, nodes = self.degrees, self.nodes
         return Size(
-            round(nodes.sum()),
-            round(nodes @ degrees / 2),
-            round(degrees.max(initial=0)),
-            round(nodes @ visited_wedges(degrees, self.earlier).clip(0)),
-            round(nodes @ visited_wedges(degrees, degrees).clip(0)),
+            nodes=round(nodes.sum()),
+            edges=round(nodes @ degrees / 2),
+            max_degree=round(degrees.max(initial=0)),
+            wedges=round(nodes @ visited_wedges(degrees, self.earlier).clip(0)),
+            all_wedges=round(nodes @ visited_wedges(degrees, degrees).clip(0)),
         )
 
 
 def estimate_statistics(edges: SparkEdges) -> Statistics:
-    """Run the pass."""
+    """Draw the samples, add them up by node and then by class of degree, and scale the sums up to the whole graph."""
     chance = min(1.0, max(LEAST_CHANCE, LEAST_SAMPLED_ROWS / max(edges.row_count, 1)))
+    sample = _draw_samples(_hashed_rows(edges), chance)
+    classes = _sum_by_class(_sum_by_node(sample), chance)
 
-    def drawn(key: Column) -> Column:
-        return F.pmod(key, F.lit(_DRAWS)) < int(chance * _DRAWS)
-
-    node, neighbour = F.col("node"), F.col("neighbour")
-    edge_drawn = drawn(F.xxhash64(F.least(node, neighbour), F.greatest(node, neighbour)))
-    rows = _hashed_rows(edges)
-    if chance < 1:  # Which rows `rand` draws depends on their order.
-        rows = in_fixed_order(rows)
-    rows = rows.withColumn("row_drawn", F.rand(0) < chance).withColumn("edge_drawn", edge_drawn)
-    is_drawn = drawn(node) | drawn(neighbour) | F.col("edge_drawn") | F.col("row_drawn")
-    rows = rows.where(is_drawn | (F.col("weight") > LARGEST_WEIGHT))
-    both_ways = "inline(array(struct(node a, neighbour b, 1.0d c), struct(neighbour a, node b, 0.0d c)))"
-    arcs = rows.selectExpr(f"{both_ways} AS (node, neighbour, as_src)", *rows.columns[2:])
-    largest = F.expr("max(id_bytes) AS id_bytes"), F.expr("max(weight) AS weight")
-    merged = arcs.groupBy("node", "neighbour", "edge_drawn").agg(
-        F.expr("count_if(row_drawn) AS rows"), _as_decimal("avg(as_src)").alias("as_src"), *largest
-    )
-    by_node = merged.groupBy("node").agg(
-        F.expr("count_if(node != neighbour) AS degree"),
-        F.expr("count_if(node != neighbour AND edge_drawn) AS sampled"),
-        F.expr("sum(rows) AS rows"),
-        F.expr("avg(as_src) AS as_src"),
-        *largest,
-    )
-    is_hub = F.col("sampled") >= HUB_SAMPLED_EDGES
-    by_node = by_node.withColumn("nodes", F.when(is_hub, 1.0).when(drawn(node), 1 / chance).otherwise(0.0))
-    by_node = by_node.withColumn("degree", F.when(is_hub, F.col("sampled") / chance).otherwise(F.col("degree")))
-    sums = ("nodes", "nodes * degree", "nodes * degree * as_src", "sampled", "rows", "rows * id_bytes")
-    totals = [*(F.sum(_as_decimal(term)) for term in sums), F.max("rows"), F.max("id_bytes"), F.max("weight")]
-    classes = by_node.groupBy(F.expr(f"-floor(log2(degree + 1) * {CLASSES_PER_DOUBLING})")).agg(*totals)
-    table = np.array(sorted(classes.collect()), np.float64).reshape(-1, 1 + len(totals))
-
-    nodes, arc_counts, src_arcs = table[table[:, 1] > 0, 1:4].T
-    sampled_arcs, sampled_rows, id_bytes = table[:, 4:7].sum(axis=0)
-    most_rows, longest_id, largest_weight = table[:, 7:].max(axis=0, initial=0)
+    drawn_rows = classes["drawn_rows"].sum()  # Each row is counted at both of its ends.
+    mean_id_bytes = classes["id_bytes"].sum() / max(drawn_rows, 1)
+    # A class has no nodes if its members were seen only as the neighbours of others.
+    occupied = classes[classes["nodes"] > 0]
+    nodes, arcs = occupied["nodes"], occupied["arcs"]
     # The drawn edges tell the number of edges more surely than the drawn nodes do.
-    degrees = arc_counts / nodes * (sampled_arcs / chance / max(arc_counts.sum(), 1))
+    correction = classes["drawn_edges"].sum() / chance / max(arcs.sum(), 1)
+    degrees = arcs / nodes * correction
     return Statistics(
-        rows=edges.row_count if edges.nodes is None else max(edges.row_count, round(sampled_rows / chance / 2)),
-        most_rows=round(most_rows / chance),
-        id_bytes=id_bytes / max(sampled_rows, 1) if _has_text_ids(edges) else longest_id,
+        rows=edges.row_count if edges.nodes is None else max(edges.row_count, round(drawn_rows / chance / 2)),
+        most_rows=round(classes["most_drawn_rows"].max(initial=0) / chance),
+        id_bytes=mean_id_bytes if _has_text_ids(edges) else classes["most_id_bytes"].max(initial=0),
         nodes=nodes,
         degrees=degrees,
-        earlier=earlier_neighbours(nodes, degrees, src_arcs / arc_counts.clip(1)),
-        largest_weight=largest_weight,
+        earlier=earlier_neighbours(nodes, degrees, occupied["src_arcs"] / arcs.clip(1)),
+        largest_weight=classes["largest_weight"].max(initial=0),
     )
 
 
 def earlier_neighbours(nodes: np.ndarray, degrees: np.ndarray, src_shares: np.ndarray) -> np.ndarray:
-    """What to expect if sources meet targets at random. Unlike a plain random graph, that keeps two sides apart."""
+    """Estimate how many neighbours come before a node of each class, which is the source of `src_shares` of its edges.
+
+    Sources are taken to meet targets at random. Unlike a plain random graph, that keeps two sides apart.
+    """
 
     def before(amounts: np.ndarray) -> np.ndarray:
         return np.cumsum(amounts) - amounts / 2
@@ -119,16 +95,11 @@ def earlier_neighbours(nodes: np.ndarray, degrees: np.ndarray, src_shares: np.nd
     return np.minimum(earlier, np.minimum(degrees, before(nodes)))
 
 
-def _as_decimal(term: str) -> Column:
-    """The SQL expression to four decimal places. Unlike doubles, decimals add up alike in any order, as in a rerun."""
-    return F.expr(term).cast("decimal(18, 4)")
-
-
 def _hashed_rows(edges: SparkEdges) -> DataFrame:
-    """The two ends as 64-bit hashes, an id's bytes in a message, and the weight. A declared node is a self-loop."""
+    """Reduce each row to 64-bit hashes of its ends, an id's bytes in a message, and its weight."""
 
     def key(name: str, side: Column) -> Column:
-        return F.xxhash64(name, *[side] * edges.bipartite)
+        return F.xxhash64(name, side) if edges.bipartite else F.xxhash64(name)
 
     def length(name: str) -> Column:
         if _has_text_ids(edges):
@@ -137,9 +108,67 @@ def _hashed_rows(edges: SparkEdges) -> DataFrame:
 
     weight = edge_weight(edges.bipartite) if edges.weighted else F.lit(1.0)
     rows = edges.rows.select(*(key(side, F.lit(side)) for side in SIDES), (length("src") + length("dst")) / 2, weight)
-    if edges.nodes is not None:
-        rows = rows.union(edges.nodes.select(*[key("id", F.col("side"))] * 2, length("id"), F.lit(0.0)))
+    if edges.nodes is not None:  # A declared node becomes a self-loop.
+        declared = key("id", F.col("side"))
+        rows = rows.union(edges.nodes.select(declared, declared, length("id"), F.lit(0.0)))
     return rows.toDF("node", "neighbour", "id_bytes", "weight")
+
+
+def _draw_samples(rows: DataFrame, chance: float) -> DataFrame:
+    """Keep the rows that are in any of the three samples, and those whose weight is too large to add up."""
+    if chance < 1:  # Which rows `rand` draws depends on their order.
+        rows = in_fixed_order(rows)
+    edge_hash = F.xxhash64(F.least("node", "neighbour"), F.greatest("node", "neighbour"))
+    rows = rows.withColumn("row_drawn", F.rand(0) < chance).withColumn("edge_drawn", _is_drawn(edge_hash, chance))
+    node_drawn = _is_drawn(F.col("node"), chance) | _is_drawn(F.col("neighbour"), chance)
+    return rows.where(node_drawn | F.col("edge_drawn") | F.col("row_drawn") | (F.col("weight") > LARGEST_WEIGHT))
+
+
+def _sum_by_node(sample: DataFrame) -> DataFrame:
+    """Turn each row into two arcs, merge the repeats of each arc, and add up the arcs of each node."""
+    both_ways = "inline(array(struct(node a, neighbour b, 1.0d c), struct(neighbour a, node b, 0.0d c)))"
+    arcs = sample.selectExpr(f"{both_ways} AS (node, neighbour, is_src)", *sample.drop("node", "neighbour").columns)
+    maxima = F.max("id_bytes").alias("id_bytes"), F.max("weight").alias("weight")
+    merged = arcs.groupBy("node", "neighbour", "edge_drawn").agg(
+        F.count_if("row_drawn").alias("drawn_rows"), _as_decimal("avg(is_src)").alias("src_share"), *maxima
+    )
+    return merged.groupBy("node").agg(
+        F.expr("count_if(node != neighbour) AS neighbours"),
+        F.expr("count_if(node != neighbour AND edge_drawn) AS drawn_edges"),
+        F.expr("sum(drawn_rows) AS drawn_rows"),
+        F.expr("avg(src_share) AS src_share"),
+        *maxima,
+    )
+
+
+def _sum_by_class(by_node: DataFrame, chance: float) -> np.ndarray:
+    """Collect a NumPy record of sums for each class of degree, hubs first."""
+    # A hub stands for itself, a drawn node for 1 / chance nodes, and any other for none, as its degree is unknown.
+    is_hub = F.col("drawn_edges") >= HUB_DRAWN_EDGES
+    stands_for = F.when(is_hub, 1.0).when(_is_drawn(F.col("node"), chance), 1 / chance).otherwise(0.0)
+    degree = F.when(is_hub, F.col("drawn_edges") / chance).otherwise(F.col("neighbours"))
+    by_node = by_node.withColumns({"stands_for": stands_for, "degree": degree})
+    classes = by_node.groupBy(F.expr(f"-floor(log2(degree + 1) * {CLASSES_PER_DOUBLING})").alias("class")).agg(
+        F.sum(_as_decimal("stands_for")).alias("nodes"),
+        F.sum(_as_decimal("stands_for * degree")).alias("arcs"),
+        F.sum(_as_decimal("stands_for * degree * src_share")).alias("src_arcs"),
+        F.sum(_as_decimal("drawn_edges")).alias("drawn_edges"),
+        F.sum(_as_decimal("drawn_rows")).alias("drawn_rows"),
+        F.sum(_as_decimal("drawn_rows * id_bytes")).alias("id_bytes"),
+        F.max("drawn_rows").alias("most_drawn_rows"),
+        F.max("id_bytes").alias("most_id_bytes"),
+        F.max("weight").alias("largest_weight"),
+    )
+    return np.array(sorted(map(tuple, classes.collect())), [(name, np.float64) for name in classes.columns])
+
+
+def _is_drawn(hashed: Column, chance: float) -> Column:
+    return F.pmod(hashed, F.lit(_DRAWS)) < int(chance * _DRAWS)
+
+
+def _as_decimal(term: str) -> Column:
+    """Round an SQL expression to four places. Unlike doubles, decimals add up alike in any order, as in a rerun."""
+    return F.expr(term).cast("decimal(18, 4)")
 
 
 def _has_text_ids(edges: SparkEdges) -> bool:
