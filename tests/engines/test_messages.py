@@ -11,39 +11,39 @@ from quadspark.engines.spark.messages import Message
 ORDER = ["kind", "sender", "serial", "part"]
 
 
-def cells_of(*sizes):
+def chunks_of(*sizes):
     """What one sender's messages to address 0 look like after the shuffle."""
     outbox = ((0, Message(1, pa.table({"x": np.arange(size)}))) for size in sizes)
-    cells = pa.Table.from_batches(messages._to_cells(outbox, 0, 256)).to_pandas()
-    return cells.rename(columns={"first": "address"})[["address", *ORDER, "data"]]
+    chunks = pa.Table.from_batches(messages._to_chunks(outbox, 0, 256)).to_pandas()
+    return chunks.rename(columns={"first": "address"})[["address", *ORDER, "data"]]
 
 
-def sizes_read(cells):
-    batches = pa.Table.from_pandas(cells.sort_values(ORDER), preserve_index=False).to_batches(3)
+def sizes_read(chunks):
+    batches = pa.Table.from_pandas(chunks.sort_values(ORDER), preserve_index=False).to_batches(3)
     return list(messages._at_each_address(iter(batches), lambda _, inbox: (len(one.table) for one in inbox)))
 
 
 def test_whole_messages_are_read_in_order():
-    assert sizes_read(cells_of(100, 0, 7)) == [100, 0, 7]
+    assert sizes_read(chunks_of(100, 0, 7)) == [100, 0, 7]
 
 
-def test_any_lost_or_doubled_cell_is_an_error():
-    cells = cells_of(100, 7)
-    for row in cells.index:
-        for damaged in (cells.drop(row), cells.loc[[*cells.index, row]]):
+def test_any_lost_or_doubled_chunk_is_an_error():
+    chunks = chunks_of(100, 7)
+    for row in chunks.index:
+        for damaged in (chunks.drop(row), chunks.loc[[*chunks.index, row]]):
             with pytest.raises(RuntimeError, match="Please report"):
                 sizes_read(damaged)
 
 
 def test_a_lost_message_is_an_error():
     with pytest.raises(RuntimeError, match="got 1 messages where 2 were sent"):
-        sizes_read(cells_of(100, 7).query("kind < 0 or serial == 0"))
+        sizes_read(chunks_of(100, 7).query("kind < 0 or serial == 0"))
 
 
 def test_merged_messages_are_an_error():
-    cells = cells_of(100, 100)
+    chunks = chunks_of(100, 100)
     with pytest.raises(RuntimeError, match="merged"):
-        sizes_read(cells.assign(serial=cells["serial"].where(cells["kind"] < 0, 0)))
+        sizes_read(chunks.assign(serial=chunks["serial"].where(chunks["kind"] < 0, 0)))
 
 
 def test_senders_that_share_a_task_stay_apart(spark):
@@ -54,8 +54,8 @@ def test_senders_that_share_a_task_stay_apart(spark):
     def read(_, inbox):
         return (batch for message in inbox for batch in message.table.to_batches())
 
-    cells = send(0, 10).union(send(1, 20)).union(send(1, 30)).coalesce(1)
-    assert sorted(row.x for row in messages.receive(cells, 1, read, "x long").collect()) == [10, 10, 20, 20, 30, 30]
+    chunks = send(0, 10).union(send(1, 20)).union(send(1, 30)).coalesce(1)
+    assert sorted(row.x for row in messages.receive(chunks, 1, read, "x long").collect()) == [10, 10, 20, 20, 30, 30]
 
 
 def test_each_address_gets_a_task_of_its_own(spark):

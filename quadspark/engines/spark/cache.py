@@ -43,7 +43,7 @@ class Cache:
         self.close()
 
     def sibling(self) -> Cache:
-        """A cache of the same kind, for tables with a shorter life."""
+        """Make a cache of the same kind, for tables with a shorter life."""
         sibling = Cache(self._scratch, self._what)
         sibling._probed = self._probed
         return sibling
@@ -89,7 +89,7 @@ class Cache:
 
 
 def _local_checkpoint(table: DataFrame) -> DataFrame:
-    """The Spark Connect server frees it when the client drops it. It does not outlive the loss of an executor."""
+    """Keep the table on the Spark Connect server until the client drops it, or an executor is lost."""
     from pyspark.errors import PySparkNotImplementedError
 
     try:
@@ -102,11 +102,9 @@ def _local_checkpoint(table: DataFrame) -> DataFrame:
 
 
 def _without_plan(table: DataFrame) -> DataFrame:
-    """By way of an RDD which, unlike a checkpoint, can be computed again when an executor is lost."""
-    from pyspark.sql import DataFrame
-
+    """Hide the plan behind an RDD which, unlike a checkpoint, can be computed again when an executor is lost."""
     spark = table.sparkSession
-    return DataFrame(spark._jsparkSession.createDataFrame(table._jdf.rdd(), table._jdf.schema()), spark)
+    return type(table)(spark._jsparkSession.createDataFrame(table._jdf.rdd(), table._jdf.schema()), spark)
 
 
 def free_on_release(table: DataFrame, free: Callable[[], object]) -> DataFrame:

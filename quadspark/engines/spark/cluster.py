@@ -57,23 +57,28 @@ class Resources:
 
 
 def resources(spark: SparkSession, tile_memory: int | None, rows: int = 0) -> Resources:
-    """What tasks can have for a job over `rows` edge rows. A `tile_memory` overrides the bytes of every task."""
-    setting, total = partial(properties.setting, spark), cores(spark)
+    """Find what tasks can have for a job over `rows` edge rows. A `tile_memory` overrides the bytes of every task."""
+    setting, total_cores = partial(properties.setting, spark), cores(spark)
     master = setting("spark.master") or ""
-    if not (has_jvm(spark) and is_local_master(master)):
-        size = int(setting("spark.executor.cores") or 0) or _cores_per_executor(spark, total)
-        return on_executors(setting, total, size, _can_schedule_stages(spark, master), tile_memory, rows)
-    heap, cpus = spark._jvm.Runtime.getRuntime().maxMemory(), _task_cpus(setting)  # type: ignore[union-attr]
-    free, tasks = int((machine_memory() - heap) * LOCAL_SHARE), max(1, total // cpus)
+    if has_jvm(spark) and is_local_master(master):
+        return _on_this_machine(spark._jvm, total_cores, _task_cpus(setting), tile_memory)
+    executor_cores = int(setting("spark.executor.cores") or 0) or _cores_per_executor(spark, total_cores)
+    return on_executors(setting, total_cores, executor_cores, _can_schedule_stages(spark, master), tile_memory, rows)
+
+
+def _on_this_machine(jvm: Any, total_cores: int, task_cpus: int, tile_memory: int | None) -> Resources:
+    """Divide among a local master's tasks the memory that the JVM's heap leaves."""
+    free = int((machine_memory() - jvm.Runtime.getRuntime().maxMemory()) * LOCAL_SHARE)
+    tasks = max(1, total_cores // task_cpus)
     each = max(free // tasks - PYTHON_BYTES, LEAST_TASK_MEMORY)
-    whole = Slots(1, min(total, CORES), tile_memory or max(free - tasks * PYTHON_BYTES, each))
-    return Resources(Slots(tasks, cpus, tile_memory or each), whole, is_local=True)
+    whole = Slots(1, min(total_cores, CORES), tile_memory or max(free - tasks * PYTHON_BYTES, each))
+    return Resources(Slots(tasks, task_cpus, tile_memory or each), whole, is_local=True)
 
 
 def on_executors(
     setting: Setting, total: int, size: int, can_reserve: bool, tile_memory: int | None = None, rows: int = 0
 ) -> Resources:
-    """The same for `total` cores so far, in executors of `size`. A stage may have whole ones if it `can_reserve`."""
+    """Divide `total` cores so far, in executors of `size` cores. A stage may have whole ones if it `can_reserve`."""
     cpus, master = _task_cpus(setting), setting("spark.master") or ""
     is_elastic = (setting("spark.dynamicAllocation.enabled") or "").lower() == "true"
     if is_elastic:
@@ -93,25 +98,24 @@ def on_executors(
 
 
 def with_slots(table: DataFrame, offered: Resources, slots: Slots) -> DataFrame:
-    """The same rows, from a stage whose tasks each reserve the cores of `slots`, and with them that share of memory."""
+    """Compute the table in tasks that each reserve the cores of `slots`, and with them that share of memory."""
     if offered.is_local or slots == offered.tasks:
         return table
     from pyspark.resource import ResourceProfileBuilder, TaskResourceRequests
-    from pyspark.sql import DataFrame
 
     # Before Spark 4, only an RDD can have a profile.
     profile = ResourceProfileBuilder().require(TaskResourceRequests().cpus(slots.threads)).build
     spark, rows = table.sparkSession, table._jdf.rdd().withResources(profile._java_resource_profile)
-    return DataFrame(spark._jsparkSession.createDataFrame(rows, table._jdf.schema()), spark)
+    return type(table)(spark._jsparkSession.createDataFrame(rows, table._jdf.schema()), spark)
 
 
 def task_memory(spark: SparkSession, tile_memory: int | None) -> int:
-    """The bytes that one of Spark's usual tasks may use for its arrays."""
+    """Return the bytes that one of Spark's usual tasks may use for its arrays."""
     return tile_memory or resources(spark, None).tasks.memory
 
 
 def obstacle_to_kernels(spark: SparkSession) -> str | None:
-    """Why the executors cannot run this package's compiled kernels, if they cannot."""
+    """Say why the executors cannot run this package's compiled kernels, if they cannot."""
     driver_version = __version__
 
     # Nested, and free of this package's names, so that it travels by value to executors that lack the package.
@@ -155,7 +159,7 @@ def _task_memory(setting: Setting, master: str, limit: int, tasks_per_executor: 
 
 
 def _overhead_factor(setting: Setting, master: str) -> float:
-    """The share of an executor's heap that it gets on top, where the overhead is not given in bytes.
+    """Return the share of an executor's heap that it gets on top, where the overhead is not given in bytes.
 
     On Kubernetes a Python job gets 0.4 in cluster mode alone, and Spark then passes that to the driver as a property.
     """
@@ -164,7 +168,7 @@ def _overhead_factor(setting: Setting, master: str) -> float:
 
 
 def _cores_per_executor(spark: SparkSession, total: int) -> int:
-    """Where no setting says it, as when an executor takes its whole machine. The driver is listed among them."""
+    """Work it out where no setting says it, as when an executor takes its machine. Spark lists the driver too."""
     if not has_jvm(spark):
         return total
     return total // max(1, len(spark.sparkContext._jsc.sc().statusTracker().getExecutorInfos()) - 1)
@@ -177,7 +181,7 @@ def _can_schedule_stages(spark: SparkSession, master: str) -> bool:
 
 
 def _bytes(size: str | None) -> int:
-    """A size of an executor's memory, which Spark takes as MiB if it has no unit."""
+    """Parse a size of an executor's memory, which Spark takes as MiB if it has no unit."""
     match = re.fullmatch(r"(\d+)([bkmgtp]?)b?", (size or "0").strip().lower())
     return int(match[1]) << 10 * "bkmgtp".index(match[2] or "m") if match else 0
 

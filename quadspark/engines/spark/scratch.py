@@ -29,11 +29,10 @@ def stored(table: DataFrame, folder: str, what: str) -> DataFrame:
 
 
 def _counting(table: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
-    """The same rows, and a function that tells how many they were once they have been computed.
+    """Return the same rows, and a function that tells how many they were once they have been computed.
 
     Spark's `Observation` waits for an event, which a busy driver may drop. This asks the query itself.
     """
-    from pyspark.sql import DataFrame
     from pyspark.sql import functions as F
 
     spark: Any = table.sparkSession
@@ -44,4 +43,4 @@ def _counting(table: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
         observed = query.observedMetrics().get("made")
         return observed.get().getLong(0) if observed.isDefined() else 0  # Spark drops it from a plan without rows.
 
-    return DataFrame(rows, spark), count
+    return type(table)(rows, spark), count

@@ -24,7 +24,7 @@ HIGHEST_EXPONENT = 1023
 def sum_by(
     table: DataFrame, keys: Sequence[str], terms: Mapping[str, Column], others: Mapping[str, Column] | None = None
 ) -> DataFrame:
-    """A row for each value of the `keys`, with the sum of each of the `terms` and then any `others`, which aggregate.
+    """Group by the `keys`, and return the sum of each of the `terms`, followed by the aggregates in `others`.
 
     A term is an integer, or a double that is finite and not negative. Null counts as 0.
     """
@@ -32,8 +32,9 @@ def sum_by(
     table = table.select("*", *(term.alias(aliases[name]) for name, term in terms.items()))
     types = dict(table.dtypes)
     doubles = [alias for alias in aliases.values() if types[alias] == "double"]
-    if doubles:
-        table = _with_digits(table, doubles)
+    # Each step is a projection of its own in SQL text, because Spark plans one nested expression far more slowly.
+    for step in zip(*map(_digit_steps, doubles), strict=True):
+        table = table.selectExpr("*", *step)
     totals = [
         F.expr(_total_of_digits(alias) if alias in doubles else f"coalesce(sum({alias}), 0)").alias(name)
         for name, alias in aliases.items()
@@ -42,29 +43,24 @@ def sum_by(
     return table.groupBy(*keys).agg(*totals)
 
 
-def _with_digits(table: DataFrame, terms: Sequence[str]) -> DataFrame:
-    """Add the place of each term's first digit, and for each digit what is left of the term from that digit on.
-
-    The steps are separate projections in SQL text, because Spark plans one nested expression far more slowly.
-    """
+def _digit_steps(term: str) -> list[str]:
+    """Define in SQL the place of the term's first digit, and for each digit what is left of the term from there on."""
     # The logarithm may be rounded down, so a little is added. If the place is then too high, its digit is 0.
-    exponent = f"least(log2(abs({{0}})) + 0.01d, {HIGHEST_EXPONENT}) + {-LOWEST_EXPONENT}"
+    exponent = f"least(log2(abs({term})) + 0.01d, {HIGHEST_EXPONENT}) + {-LOWEST_EXPONENT}"
     steps = [
-        f"int(({exponent}) / {DIGIT_BITS}) AS {{0}}_place",
-        f"pow(2, {{0}}_place * {DIGIT_BITS} - {-LOWEST_EXPONENT}) AS {{0}}_unit",
+        f"int(({exponent}) / {DIGIT_BITS}) AS {term}_place",
+        f"pow(2, {term}_place * {DIGIT_BITS} - {-LOWEST_EXPONENT}) AS {term}_unit",
         # The term in units of its first digit, which is exact, since the unit is a power of two.
-        "{0} / {0}_unit AS {0}_rest0",
+        f"{term} / {term}_unit AS {term}_rest0",
     ]
     for digit in range(1, DIGITS):
-        rest, scale = f"{{0}}_rest{digit - 1}", 2 ** (DIGIT_BITS * (digit - 1))
-        steps.append(f"{rest} - floor({rest} * {scale}d) / {scale}d AS {{0}}_rest{digit}")
-    for step in steps:
-        table = table.selectExpr("*", *(step.format(term) for term in terms))
-    return table
+        rest, scale = f"{term}_rest{digit - 1}", 2 ** (DIGIT_BITS * (digit - 1))
+        steps.append(f"{rest} - floor({rest} * {scale}d) / {scale}d AS {term}_rest{digit}")
+    return steps
 
 
 def _total_of_digits(term: str) -> str:
-    """The aggregate, in SQL, that deals the digits of `_with_digits` to the accumulators and adds those up."""
+    """Write the SQL aggregate that deals the digits of `_digit_steps` to the accumulators and adds those up."""
     digits = [f"{term}_rest{digit} - {term}_rest{digit + 1}" for digit in range(DIGITS - 1)]
     digits.append(f"{term}_rest{DIGITS - 1}")
     sums = []

@@ -10,14 +10,14 @@ from quadspark.engines import underflow
 
 
 def edge_weight(bipartite: bool) -> Column:
-    """The weight of a row, or 0 for a self-loop, which the engines drop."""
+    """Return the weight of a row, or 0 for a self-loop, which the engines drop."""
     if bipartite:
         return F.col("weight")
     return F.when(F.col("src") != F.col("dst"), F.col("weight")).otherwise(0.0)
 
 
 def range_aggregates() -> list[Column]:
-    """The aggregates `lightest`, which is the least weight above 0, and `largest`."""
+    """Return the aggregates `lightest`, which is the least weight above 0, and `largest`."""
     weight = F.col("weight")
     return [F.min(F.when(weight > 0, weight)).alias("lightest"), F.max(weight).alias("largest")]
 
@@ -28,7 +28,7 @@ def is_too_wide() -> Column:
 
 
 def deciding_rows(rows: DataFrame, bipartite: bool, merge: str, *keys: str) -> DataFrame:
-    """The `keys` and `weight` of the one row of each edge that decides the size of its merged weight.
+    """Select the `keys` and `weight` of the one row of each edge that decides the size of its merged weight.
 
     For a sum or a mean that is the largest row, which unlike a sum cannot overflow.
     """
