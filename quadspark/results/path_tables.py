@@ -22,37 +22,37 @@ POSITIONS = {2: {"centre": 1, "end": 0}, 3: {"inner": 1, "outer": 0}}
 
 
 class _Frames(NamedTuple):
-    """The three table operations of the joins."""
+    """The three table operations of the joins, as pandas or Spark has them."""
 
     named: Callable[[Any, list[str]], Any]
-    join: Callable[[Any, Any, list[str], str], Any]
+    join: Callable[..., Any]
     where: Callable[[Any, str], Any]
 
 
 def _join_paths(ops: _Frames, arcs: Any, focal_arcs: Any, length: int, place: int) -> Any:
-    """Nodes `n0...`, the weights `w0...` of the edges after them, and `closing`, which is null on an open path."""
+    """List the paths of `length` edges that have a focal node at `place`, by growing them an arc at a time.
+
+    The columns are the nodes `n0...`, the weights `w0...` of the edges after them, and `closing`, null on an open path.
+    """
     paths = ops.named(focal_arcs, [f"n{place}", f"n{place + 1}", f"w{place}"])
-    steps = [(1, 0)] * place + [(at, at + 1) for at in range(place + 1, length)]
+    backwards = [(at, at - 1) for at in range(place, 0, -1)]
+    forwards = [(at, at + 1) for at in range(place + 1, length)]
     seen = [place, place + 1]
-    for known, new in steps:
+    for known, new in backwards + forwards:
         step = ops.named(arcs, [f"n{known}", f"n{new}", f"w{min(known, new)}"])
-        paths = ops.join(paths, step, [f"n{known}"], "inner")
+        paths = ops.join(paths, step, on=[f"n{known}"], how="inner")
         paths = ops.where(paths, " and ".join(f"n{new} != n{at}" for at in seen))
         seen.append(new)
     if 2 * place == length:  # read from its centre, a path is the same both ways
         paths = ops.where(paths, f"n0 < n{length}")
     ends = ["n0", f"n{length}"]
-    return ops.join(paths, ops.named(arcs, [*ends, "closing"]), ends, "left")
+    return ops.join(paths, ops.named(arcs, [*ends, "closing"]), on=ends, how="left")
 
 
 def local_paths(graph: SimpleGraph, ids: np.ndarray, length: int, chosen: Collection[Any] | None) -> pd.DataFrame:
     import pandas as pd
 
-    ops = _Frames(
-        lambda frame, names: frame.set_axis(names, axis=1),
-        lambda left, right, on, how: left.merge(right, on=on, how=how),
-        lambda frame, test: frame.query(test),
-    )
+    ops = _Frames(named=lambda frame, names: frame.set_axis(names, axis=1), join=pd.merge, where=pd.DataFrame.query)
     owners = np.repeat(np.arange(len(ids)), graph.degrees)
     weights = np.ones(len(owners)) if graph.weights is None else graph.weights
     arcs = pd.DataFrame({"node": owners, "neighbour": graph.neighbours.astype(np.int64), "weight": weights})
@@ -80,16 +80,11 @@ def local_paths(graph: SimpleGraph, ids: np.ndarray, length: int, chosen: Collec
 
 
 def spark_paths(edges: SparkEdges, merge: str, length: int, chosen: Any) -> DataFrame:
-    """`chosen` is None, a list of ids, or a DataFrame with `id`."""
+    """List the paths of the `chosen` nodes, which are None for all, a list of ids, or a DataFrame with `id`."""
     from pyspark.sql import functions as F
 
     from quadspark.engines.sql import arcs as sql_arcs
 
-    ops = _Frames(
-        lambda frame, names: frame.toDF(*names),
-        lambda left, right, on, how: left.join(right, on, how=how),
-        lambda frame, test: frame.where(test),
-    )
     rows = sql_arcs.both_ways(sql_arcs.from_rows(edges).where(F.col("node") != F.col("neighbour")))
     arcs = sql_arcs.merged(rows, merge).drop("rows")
     weighted = "weight" in arcs.columns
@@ -102,13 +97,13 @@ def spark_paths(edges: SparkEdges, merge: str, length: int, chosen: Any) -> Data
         return F.col(f"{key}.id" if edges.bipartite else key)
 
     focal_arcs = arcs
-    if chosen is not None and not isinstance(chosen, list):
-        focal_arcs = arcs.join(
-            chosen.select(F.col("id").alias("chosen")), id_of("node") == F.col("chosen"), "left_semi"
-        )
-    elif chosen is not None:
+    if isinstance(chosen, list):
         focal_arcs = arcs.where(id_of("node").isin(_known_on_spark(edges, chosen)))
+    elif chosen is not None:
+        wanted = chosen.select(F.col("id").alias("chosen"))
+        focal_arcs = arcs.join(wanted, id_of("node") == F.col("chosen"), "left_semi")
 
+    ops = _Frames(named=lambda frame, names: frame.toDF(*names), join=type(arcs).join, where=type(arcs).where)
     tables = []
     for position, place in POSITIONS[length].items():
         columns = [
@@ -121,7 +116,7 @@ def spark_paths(edges: SparkEdges, merge: str, length: int, chosen: Any) -> Data
             product = F.expr(" * ".join(f"w{at}" for at in range(length)))
             columns += [product.alias("weight"), F.col("closing").alias("closing_weight")]
         tables.append(_join_paths(ops, arcs, focal_arcs, length, place).select(*columns))
-    return reduce(lambda one, other: one.union(other), tables)
+    return reduce(type(arcs).union, tables)
 
 
 def _known_on_spark(edges: SparkEdges, chosen: Collection[Any]) -> list[Any]:

@@ -21,41 +21,34 @@ class WeightedRows(NamedTuple):
 
 
 class _Ranges:
-    """The lightest weight above 0 and the largest weight of each group, among those that were added."""
+    """Each group's largest weight, and whether its weights above 0 lie so far apart that products may underflow."""
 
-    def __init__(self, group_count: int) -> None:
-        self.lightest = np.full(group_count, np.inf)
+    def __init__(self, batches: Iterable[WeightedRows], group_count: int) -> None:
+        lightest = np.full(group_count, np.inf)
         self.largest = np.zeros(group_count)
-
-    def add(self, groups: np.ndarray, weights: np.ndarray) -> None:
-        np.minimum.at(self.lightest, groups, np.where(weights > 0, weights, np.inf))
-        np.maximum.at(self.largest, groups, weights)
-
-    def are_too_wide(self) -> np.ndarray:
-        return underflow.is_possible(self.lightest, self.largest)
+        for rows in batches:
+            np.minimum.at(lightest, rows.groups, np.where(rows.weights > 0, rows.weights, np.inf))
+            np.maximum.at(self.largest, rows.groups, rows.weights)
+        self.is_wide = underflow.is_possible(lightest, self.largest)
 
 
 def largest_weights(
     batches: Callable[[], Iterable[WeightedRows]], group_count: int, bipartite: bool, merge: str
 ) -> np.ndarray:
-    """The weight that sets each group's scale. Warns of groups whose merged weights lie too far apart for any scale."""
-    of_rows = _Ranges(group_count)
-    for rows in batches():
-        of_rows.add(rows.groups, rows.weights)
-    is_wide = of_rows.are_too_wide()
-    if not is_wide.any():
+    """Find the weight that sets each group's scale. Warns of groups whose merged weights no scale can hold."""
+    of_rows = _Ranges(batches(), group_count)
+    if not of_rows.is_wide.any():
         return of_rows.largest
 
-    deciding = _deciding_rows(_rows_of(is_wide, batches()), bipartite, merge)
-    of_edges = _Ranges(group_count)
-    of_edges.add(deciding.groups, deciding.weights)
-    if too_wide := int(of_edges.are_too_wide().sum()):
+    deciding = _deciding_rows(_rows_of(of_rows.is_wide, batches()), bipartite, merge)
+    of_edges = _Ranges([deciding], group_count)
+    if too_wide := int(of_edges.is_wide.sum()):
         underflow.warn(too_wide)
-    return np.where(is_wide, of_edges.largest, of_rows.largest)
+    return np.where(of_rows.is_wide, of_edges.largest, of_rows.largest)
 
 
 def scaled(rows: WeightedRows, largest: np.ndarray) -> np.ndarray:
-    """The rows' weights, scaled so that the `largest` of each group is about 1.
+    """Scale the rows' weights so that the `largest` of each group is about 1.
 
     A row above that loses its merge. It is lowered to the largest, so that it cannot overflow.
     """
@@ -65,13 +58,13 @@ def scaled(rows: WeightedRows, largest: np.ndarray) -> np.ndarray:
 
 
 def _rows_of(is_wanted: np.ndarray, batches: Iterable[WeightedRows]) -> WeightedRows:
-    """All rows of the groups that are wanted, as one batch."""
+    """Gather all rows of the groups that are wanted into one batch."""
     parts = [_take(rows, is_wanted[rows.groups]) for rows in batches]
     return WeightedRows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _deciding_rows(rows: WeightedRows, bipartite: bool, merge: str) -> WeightedRows:
-    """The one row of each edge that decides the size of its merged weight.
+    """Pick the one row of each edge that decides the size of its merged weight.
 
     For a sum or a mean that is the largest row, which unlike a sum cannot overflow.
     """

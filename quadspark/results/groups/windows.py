@@ -38,7 +38,7 @@ def ticks_per_second(earliest: float, latest: float) -> int:
 
 
 def local_starts(times: np.ndarray, ticks: int, window: Window) -> np.ndarray:
-    """The start of each time's window, in seconds."""
+    """Return the start of each time's window, in seconds."""
     seconds = np.floor(times / ticks).astype(np.int64)
     if not window.months:
         return seconds - (seconds - window.origin) % window.seconds
