@@ -7,12 +7,12 @@ from functools import reduce
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from quadspark.arrays import to_numpy, to_table
 from quadspark.edges import LocalEdges, SparkEdges
 from quadspark.engines.spark import cluster, messages
-from quadspark.engines.spark.schemas import arrow_schema
+from quadspark.engines.spark.schemas import collect_arrow
 from quadspark.errors import InputError
 from quadspark.null_models.sampler import Measurement, Sampler, bytes_per_sample
 from quadspark.null_models.tally import Tally
@@ -35,8 +35,8 @@ def collect_edges(edges: SparkEdges, task_memory: int) -> LocalEdges:
             "(see docs/deployment.md), or run in memory."
         )
     with pinned(edges.rows.sparkSession):
-        nodes = None if edges.nodes is None else _collect(edges.nodes)
-        return LocalEdges(_collect(edges.rows), nodes, edges.bipartite, edges.skipped_rows, by=edges.by)
+        nodes = None if edges.nodes is None else collect_arrow(edges.nodes)
+        return LocalEdges(collect_arrow(edges.rows), nodes, edges.bipartite, edges.skipped_rows, by=edges.by)
 
 
 def refuse_beyond_one_task(sampler: Sampler, task_memory: int) -> None:
@@ -70,20 +70,6 @@ def tally(spark: SparkSession, sampler: Sampler, observed: Measurement, samples:
 def _add_piece(piece: int, inbox: Iterator[messages.Message]) -> messages.Batches:
     sums = reduce(np.add, (to_numpy(message.table["sums"]) for message in inbox))
     yield pa.record_batch([pa.array([piece], pa.int64()), pa.array([sums.tobytes()])], ["piece", "sums"])
-
-
-def _collect(rows: DataFrame) -> pa.Table:
-    """Spark 3.5 has no `toArrow`, so the batches travel as binary cells."""
-
-    def as_cells(batches: messages.Batches) -> messages.Batches:
-        for batch in batches:
-            sink = pa.BufferOutputStream()
-            with pa.ipc.new_stream(sink, batch.schema) as writer:
-                writer.write_batch(batch)
-            yield pa.record_batch([pa.array([sink.getvalue().to_pybytes()])], ["cell"])
-
-    tables = [pa.ipc.open_stream(cell).read_all() for (cell,) in rows.mapInArrow(as_cells, "cell binary").collect()]
-    return pa.concat_tables(tables) if tables else arrow_schema(rows).empty_table()
 
 
 def _refuse_too_large(size: str, needed: int, task_memory: int) -> None:

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from quadspark.arrays import to_numpy
 from quadspark.engines.dictionary import encode
 from quadspark.engines.spark import messages
-from quadspark.engines.spark.schemas import arrow_schema
+from quadspark.engines.spark.schemas import arrow_schema, collect_arrow
 from quadspark.runtime.properties import cores
 
 # What a task needs for each arc or pair that it gets: the messages, a renumbered and a sorted copy, and the results.
@@ -82,21 +82,10 @@ def renumber(*columns: pa.ChunkedArray) -> tuple[np.ndarray, list[np.ndarray]]:
     return nodes, [positions[column] for column in codes]
 
 
-def collect_columns(frame: DataFrame, *order: str) -> dict[str, np.ndarray]:
-    """Numeric columns on the driver, sorted. Spark 3.5 has no `toArrow`, so batches travel as binary cells."""
-    tables = [pa.ipc.open_stream(row.cell).read_all() for row in frame.mapInArrow(_as_cells, "cell binary").collect()]
-    if not tables:
-        return {name: np.empty(0, np.int64) for name in frame.columns}
-    table = pa.concat_tables(tables).sort_by([(name, "ascending") for name in order])
-    return {name: to_numpy(table[name]) for name in frame.columns}
-
-
-def _as_cells(batches: messages.Batches) -> messages.Batches:
-    for batch in batches:
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, batch.schema) as writer:
-            writer.write_batch(batch)
-        yield pa.RecordBatch.from_pydict({"cell": [sink.getvalue().to_pybytes()]})
+def collect_columns(table: DataFrame, *order: str) -> dict[str, np.ndarray]:
+    """Bring a table of numbers to the driver, with its rows sorted by the columns `order`."""
+    rows = collect_arrow(table).sort_by([(name, "ascending") for name in order])
+    return {name: to_numpy(rows[name]) for name in table.columns}
 
 
 def _group_first(rows: DataFrame) -> DataFrame:
