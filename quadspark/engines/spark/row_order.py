@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.runtime.storage import has_jvm
@@ -33,6 +33,17 @@ def in_one_partition(rows: DataFrame) -> DataFrame:
     # Sorting by one integer is a radix sort, and several times faster than sorting by the columns.
     numbered = in_fixed_order(rows).withColumn("row_number", F.monotonically_increasing_id())
     return numbered.repartition(1).sortWithinPartitions("row_number").drop("row_number")
+
+
+def position_in_partition(partition: Column, *order: Column | str) -> Column:
+    """Number the rows of each value of `partition` from 0. A retry gives the same numbers if `order` has no ties."""
+    return F.row_number().over(Window.partitionBy(partition).orderBy(*order)).cast("long") - 1
+
+
+def unique_number(keys: list[str], partitions: int) -> Column:
+    """Number rows of distinct `keys` without a global sort. Hash partitions take turns, so there are few gaps."""
+    partition = F.pmod(F.xxhash64(*keys), F.lit(partitions))
+    return position_in_partition(partition, *keys) * partitions + partition
 
 
 def _has_fixed_order(plan: Any) -> bool:

@@ -15,6 +15,8 @@ from quadspark.arrays import to_numpy, to_table
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Slots
+from quadspark.engines.spark.edge_rows import as_one_table
+from quadspark.engines.spark.row_order import position_in_partition
 from quadspark.engines.sql.arcs import ordered_ends
 from quadspark.links.memory.network import SHOWN_UNKNOWN, unknown_nodes
 from quadspark.links.pairs.columns import FEATURES, PairColumns
@@ -23,8 +25,8 @@ from quadspark.links.spark.graph import SparkGraph
 from quadspark.links.spark.pair_tiles import with_features
 from quadspark.settings import Settings
 
-# The leading bits of a node's checksum choose a bucket, so that buckets can be sorted apart and laid end to end.
-BUCKET_BITS = 10
+# The leading bits of a node's checksum choose its hash partition. The partitions are sorted apart and laid end to end.
+PARTITION_BITS = 10
 
 
 class SparkNetwork:
@@ -75,19 +77,16 @@ class SparkNetwork:
         return self._result(named.select(*columns, F.col("rank").cast("long"), "score"))
 
     def _number_nodes(self, edges: SparkEdges) -> tuple[DataFrame, int]:
-        """`id, side, node` in the order of memory/network.py, and how many there are."""
+        """Return the table `id, side, node`, in the order that memory/network.py defines, and its number of rows."""
         ends = [F.struct(F.col(end).alias("id"), self._side(end).alias("side")) for end in SIDES]
-        nodes = edges.rows.select(F.inline(F.array(*ends)))
-        if edges.nodes is not None:
-            side = (F.col("side") == SIDES[1]).cast("int") if self._bipartite else F.lit(0)
-            nodes = nodes.unionByName(edges.nodes.select("id", side.alias("side")))
+        nodes = as_one_table(edges, []).select(F.inline(F.array(*ends))).where(F.col("id").isNotNull())
         checksum = F.crc32(F.col("id").cast("string").cast("binary"))
-        nodes = self._keep(nodes.distinct().withColumn("bucket", F.shiftright(checksum, 32 - BUCKET_BITS)))
-        counts = {row["bucket"]: row["count"] for row in nodes.groupBy("bucket").count().collect()}
-        starts = list(accumulate((counts.get(bucket, 0) for bucket in range(2**BUCKET_BITS)), initial=0))
-        start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("bucket").cast("int")]
-        place = F.row_number().over(Window.partitionBy("bucket").orderBy(checksum, "side", "id")) - 1
-        return self._keep(nodes.select("id", "side", (start + place).alias("node"))), starts[-1]
+        nodes = self._keep(nodes.distinct().withColumn("partition", F.shiftright(checksum, 32 - PARTITION_BITS)))
+        sizes = {row["partition"]: row["count"] for row in nodes.groupBy("partition").count().collect()}
+        starts = list(accumulate((sizes.get(partition, 0) for partition in range(2**PARTITION_BITS)), initial=0))
+        start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("partition").cast("int")]
+        number = start + position_in_partition(F.col("partition"), checksum, "side", "id")
+        return self._keep(nodes.select("id", "side", number.alias("node"))), starts[-1]
 
     def _side(self, end: str) -> Column:
         return F.lit(SIDES.index(end) if self._bipartite else 0)
