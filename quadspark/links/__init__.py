@@ -2,6 +2,7 @@
 
 Start at prediction.py or evaluation.py. Each part below imports only those above it.
 
+    work.py       describes work on a graph, and its outcome
     pairs/        the features of a pair of nodes, and the kernels that add them up
     memory/       the graph in memory: graph.py knows nodes by number, and network.py by the user's ids
     spark/        the same two on Spark, with the same methods and the same answers

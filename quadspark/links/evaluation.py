@@ -5,8 +5,9 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, count
 from statistics import fmean, stdev
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from quadspark.links.model.splits import Examples, breadth_first_samples, traini
 from quadspark.links.model.trees import LinkModel, require_learners
 from quadspark.links.pairs.columns import FEATURE_SETS
 from quadspark.links.placement import run_on_network
+from quadspark.links.work import Outcome, Work
 from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
 from quadspark.settings import Settings
@@ -37,40 +39,43 @@ class Evaluation:
     importance: Any
 
 
+class _Repeat(NamedTuple):
+    graph: MemoryGraph  # the whole graph, or a sample of a large one
+    random: np.random.Generator  # It has drawn that sample, and goes on to draw the split.
+
+
 def evaluate_edges(
     edges: Edges, options: EvaluationOptions | None = None, settings: Settings | None = None
 ) -> Evaluation:
     require_learners()
     options = options or EvaluationOptions()
-    work = partial(_graphs_to_split, options, LARGE_NODES, SAMPLE_NODES)
-    _, (sampled, graphs, randoms), figures = run_on_network(work, edges, None, settings or Settings())
-    repeats = len(graphs)
+    work = Work(partial(_plan_repeats, options, LARGE_NODES, SAMPLE_NODES))
+    _, repeats, figures = run_on_network(work, edges, None, settings or Settings())
 
-    times = graphs[0].times
+    times = repeats[0].graph.times
     if times is not None and len(times) > 1 and times.min() == times.max():
         log.warning("All edges have the same time, so they are split at random.")
     with phase("train and test"), ThreadPoolExecutor(CORES) as pool:
-        outcomes = [outcome for some in pool.map(_repeat, range(repeats), graphs, randoms) for outcome in some]
+        scores = list(chain.from_iterable(pool.map(_score_feature_sets, count(1), repeats)))
 
     summary = {
         **figures,
         "split": "random" if times is None else "time",
-        "sample_nodes": SAMPLE_NODES if sampled else None,
-        "repeats": repeats,
+        "sample_nodes": SAMPLE_NODES if figures["nodes"] > LARGE_NODES else None,
+        "repeats": len(repeats),
         "seed": options.seed,
-        **_averages(outcomes),
+        **_averages(scores),
     }
-    scores = [{name: value for name, value in outcome.items() if name != "importance"} for outcome in outcomes]
     importance = [
         {"feature_set": name, "feature": feature, "importance": share}
         for name, shares in summary["importance"].items()
         for feature, share in shares.items()
     ]
-    return Evaluation(summary, pa.Table.from_pylist(scores), pa.Table.from_pylist(importance))
+    return Evaluation(summary, pa.Table.from_pylist(scores).drop("importance"), pa.Table.from_pylist(importance))
 
 
 def ranking_quality(test: Examples, scores: np.ndarray) -> dict[str, float]:
-    """Estimates of the scores over all pairs, from the weighted sample."""
+    """Estimate, from the weighted sample `test`, how well the scores would rank all pairs."""
     from sklearn.metrics import average_precision_score, roc_auc_score
 
     return {
@@ -79,50 +84,44 @@ def ranking_quality(test: Examples, scores: np.ndarray) -> dict[str, float]:
     }
 
 
-def _graphs_to_split(
-    options: EvaluationOptions, large_nodes: int, sample_nodes: int, network: Any, _: None
-) -> tuple[None, tuple[bool, list[MemoryGraph], list[np.random.Generator]]]:
-    """Whether the graph was sampled, and for each repeat a graph in memory and the generator to go on with."""
-    graph = network.graph
-    sampled = graph.size > large_nodes
-    repeats = options.repeats or (SAMPLES if sampled else REPEATS)
+def _plan_repeats(options: EvaluationOptions, large_nodes: int, sample_nodes: int, network: Any, _: None) -> Outcome:
+    """Bring a graph into memory for each repeat. The outcome's value is the list of the repeats."""
+    is_large = network.graph.size > large_nodes
+    repeats = options.repeats or (SAMPLES if is_large else REPEATS)
     randoms = [np.random.default_rng([options.seed, repeat]) for repeat in range(repeats)]
-    if not sampled:
-        return None, (False, [graph.among(np.arange(graph.size))] * repeats, randoms)
-    with phase("sample"):
-        return None, (True, breadth_first_samples(graph, sample_nodes, randoms), randoms)
+    if is_large:
+        with phase("sample"):
+            graphs = breadth_first_samples(network.graph, sample_nodes, randoms)
+    else:
+        graphs = [network.graph.among(np.arange(network.graph.size))] * repeats
+    return Outcome(value=list(map(_Repeat, graphs, randoms)))
 
 
-def _repeat(repeat: int, graph: MemoryGraph, random: np.random.Generator) -> list[dict[str, Any]]:
-    training, test = training_and_test(graph, random)
+def _score_feature_sets(number: int, repeat: _Repeat) -> list[dict[str, Any]]:
+    """Split the graph once, and return a row of scores for each set of features."""
+    training, test = training_and_test(repeat.graph, repeat.random)
     # The two classes weigh the same in training: at their true odds, trees this few would barely split.
     class_weights = np.bincount(training.labels, training.weights)
     weights = training.weights * (len(training.labels) / 2 / class_weights)[training.labels.astype(int)]
-    outcomes = []
+    sizes = {"positives": int(test.labels.sum()), "negatives": round(test.weights[~test.labels].sum())}
+    rows = []
     for name, inputs in FEATURE_SETS.items():
         model = LinkModel.fit(training.features, inputs, training.labels, weights)
-        outcomes.append(
-            {
-                "repeat": repeat + 1,
-                "feature_set": name,
-                **ranking_quality(test, model.scores(test.features)),
-                "positives": int(test.labels.sum()),
-                "negatives": round(test.weights[~test.labels].sum()),
-                "importance": model.importance(),
-            }
-        )
-    return outcomes
+        quality = ranking_quality(test, model.scores(test.features))
+        rows.append({"repeat": number, "feature_set": name, **quality, **sizes, "importance": model.importance()})
+    return rows
 
 
-def _averages(outcomes: list[dict[str, Any]]) -> dict[str, Any]:
-    by_set = {name: [outcome for outcome in outcomes if outcome["feature_set"] == name] for name in FEATURE_SETS}
+def _averages(scores: list[dict[str, Any]]) -> dict[str, Any]:
+    """Average each feature set's rows of scores over the repeats."""
+    rows_of = {name: [row for row in scores if row["feature_set"] == name] for name in FEATURE_SETS}
     averages: dict[str, Any] = {}
     for measure in ("roc_auc", "average_precision"):
-        values = {name: [outcome[measure] for outcome in some] for name, some in by_set.items()}
+        values = {name: [row[measure] for row in rows] for name, rows in rows_of.items()}
         averages[measure] = {name: fmean(some) for name, some in values.items()}
         averages[f"{measure}_std"] = {name: stdev(some) if len(some) > 1 else None for name, some in values.items()}
     averages["importance"] = {
-        name: {feature: fmean(outcome["importance"][feature] for outcome in by_set[name]) for feature in features}
+        name: {feature: fmean(row["importance"][feature] for row in rows_of[name]) for feature in features}
         for name, features in FEATURE_SETS.items()
     }
     return averages

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 from quadspark.edges import Edges, LocalEdges, SparkEdges
@@ -15,45 +13,32 @@ from quadspark.errors import InputError
 from quadspark.links.memory.network import MemoryNetwork
 from quadspark.links.model import cost
 from quadspark.links.model.options import PredictionOptions
+from quadspark.links.work import Outcome, Work
 from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import phase
 from quadspark.runtime.properties import pinned
 from quadspark.settings import Settings
 
-# Takes a `MemoryNetwork` or a `SparkNetwork`, and the given pairs or nodes as a table of the same kind.
-# Returns a table of that kind or None, and a value of a bounded size.
-Work = Callable[[Any, Any], tuple[Any, Any]]
-
 
 def run_on_network(
-    work: Work,
-    edges: Edges,
-    given: Any,
-    settings: Settings,
-    columns: Sequence[str] = (),
-    prediction: PredictionOptions | None = None,
-) -> tuple[Any, Any, dict[str, Any]]:
-    """The table and the value of `work`, and what every summary says of the graph. Release a Spark table after use.
-
-    `columns` declares the table to Spark. If the work is a `prediction`, its cost is estimated first.
-    """
-    work = partial(_with_size, work)
+    work: Work, edges: Edges, given: Any, settings: Settings, prediction: PredictionOptions | None = None
+) -> Outcome:
+    """Run the work where it is best placed. If it is a `prediction`, warn first if that would take very long."""
     if isinstance(edges, LocalEdges):
         with phase("number the nodes"):
             network = MemoryNetwork(edges)
         if prediction is not None:
             _estimate_in_memory(network.graph.ranked, given, prediction)
-        engine, (table, (value, figures)) = "memory", work(network, given)
+        engine, outcome = "memory", work.run(network, given)
     else:
         engine = _spark_engine(edges, settings)
-        with Cache(settings.scratch) as cache, pinned(edges.rows.sparkSession):
-            table, (value, figures) = _on_spark(work, edges, given, settings, columns, prediction, engine, cache)
+        outcome = _run_on_spark(work, edges, given, settings, prediction, engine)
     rows = {"rows_read": edges.row_count + edges.skipped_rows, "skipped_rows": edges.skipped_rows}
-    return table, value, {"engine": engine, **figures, **rows}
+    return outcome._replace(figures={"engine": engine, **outcome.figures, **rows})
 
 
 def estimate_prediction(edges: Edges, chosen: Any, settings: Settings, options: PredictionOptions) -> cost.Estimate:
-    """What `run_on_network` would expect of a prediction, with the same warning."""
+    """Estimate the cost of a prediction as `run_on_network` would, with the same warning."""
     if isinstance(edges, LocalEdges):
         return _estimate_in_memory(simple_graph(edges), chosen, options)
     resources = cluster.resources(edges.rows.sparkSession, settings.tile_memory, edges.row_count)
@@ -74,11 +59,6 @@ def _estimate_on_spark(
     return cost.warn_if_hopeless(cost.on_spark(estimate_statistics(edges), options, resources, engine, sources))
 
 
-def _with_size(work: Work, network: Any, given: Any) -> tuple[Any, tuple[Any, dict[str, int]]]:
-    table, value = work(network, given)
-    return table, (value, {"nodes": network.graph.size, "edges": network.graph.edge_count})
-
-
 def _spark_engine(edges: SparkEdges, settings: Settings) -> str:
     from quadspark.engines.on_spark import choose_engine
 
@@ -88,31 +68,24 @@ def _spark_engine(edges: SparkEdges, settings: Settings) -> str:
     return engine
 
 
-def _on_spark(
-    work: Work,
-    edges: SparkEdges,
-    given: Any,
-    settings: Settings,
-    columns: Sequence[str],
-    prediction: PredictionOptions | None,
-    engine: str,
-    cache: Cache,
-) -> tuple[Any, Any]:
+def _run_on_spark(
+    work: Work, edges: SparkEdges, given: Any, settings: Settings, prediction: PredictionOptions | None, engine: str
+) -> Outcome:
     from quadspark.engines.spark.statistics import estimate_statistics
     from quadspark.links.spark.network import SparkNetwork
     from quadspark.links.spark.one_task import run_in_one_task
 
-    resources = cluster.resources(edges.rows.sparkSession, settings.tile_memory, edges.row_count)
-    with phase("survey"):
-        if prediction is None:
-            in_one_task = cost.fits_one_task(
-                estimate_statistics(edges), 0 if given is None else given.count(), resources, engine
-            )
-        else:
-            in_one_task = not _estimate_on_spark(edges, given, prediction, resources, engine).shuffle_bytes
-    if in_one_task:
-        with phase("run in one task"):
-            return run_in_one_task(work, edges, given, columns, resources, cache)
-    with phase("number the nodes"):
-        network = SparkNetwork(edges, settings, resources.tasks, cache)
-    return work(network, given)
+    with Cache(settings.scratch) as cache, pinned(edges.rows.sparkSession):
+        resources = cluster.resources(edges.rows.sparkSession, settings.tile_memory, edges.row_count)
+        with phase("survey"):
+            if prediction is None:
+                pairs = 0 if given is None else given.count()
+                in_one_task = cost.fits_one_task(estimate_statistics(edges), pairs, resources, engine)
+            else:
+                in_one_task = not _estimate_on_spark(edges, given, prediction, resources, engine).shuffle_bytes
+        if in_one_task:
+            with phase("run in one task"):
+                return run_in_one_task(work, edges, given, resources, cache)
+        with phase("number the nodes"):
+            network = SparkNetwork(edges, settings, resources.tasks, cache)
+        return work.run(network, given)

@@ -12,6 +12,7 @@ from quadspark.links.model.training import NodeSample, held_out_recall, train
 from quadspark.links.model.trees import require_learners
 from quadspark.links.pairs.columns import FEATURES_SCHEMA
 from quadspark.links.placement import run_on_network
+from quadspark.links.work import Outcome, Work
 from quadspark.runtime.progress import log, phase
 from quadspark.settings import Settings
 
@@ -25,29 +26,32 @@ class Prediction:
 
 
 def pair_features(edges: Edges, pairs: Any, settings: Settings) -> tuple[Any, dict[str, Any]]:
-    """A row for each row of `pairs` (`src`, `dst`), and the graph's figures. Release a Spark result after use."""
-    table, _, figures = run_on_network(_features, edges, pairs, settings, [*_ends(edges, pairs), FEATURES_SCHEMA])
-    return table, figures
+    """Return the features of each row of `pairs`, and the graph's figures. The caller releases a Spark table."""
+    outcome = run_on_network(Work(_features, [*_declared_ends(edges, pairs), FEATURES_SCHEMA]), edges, pairs, settings)
+    return outcome.table, outcome.figures
 
 
 def predict_links(edges: Edges, chosen: Any, options: PredictionOptions, settings: Settings) -> Prediction:
-    """For the `chosen` nodes (`id`, and `side` on two-mode data), or for all. Release a Spark result after use."""
+    """Suggest links for the `chosen` nodes (`id`, and perhaps `side`) or for all. The caller releases a Spark table."""
     require_learners()
-    if edges.bipartite and chosen is not None and "side" not in chosen.schema.names:
-        log.warning("The chosen nodes have no column 'side', so they are taken from the src side.")
-    columns = [*_ends(edges, edges.rows), *["side string"] * edges.bipartite, "rank long", "score double"]
-    links, quality, figures = run_on_network(partial(_predict, options), edges, chosen, settings, columns, options)
+    columns = _declared_ends(edges, edges.rows)
+    if edges.bipartite:
+        columns.append("side string")
+        if chosen is not None and "side" not in chosen.schema.names:
+            log.warning("The chosen nodes have no column 'side', so they are taken from the src side.")
+    work = Work(partial(_predict, options), [*columns, "rank long", "score double"])
+    links, quality, figures = run_on_network(work, edges, chosen, settings, options)
     if quality["recall_nodes"] == 0:
         log.warning("Recall cannot be measured: no node has both a held-out edge and another edge.")
     return Prediction(figures | {"top": options.top, "seed": options.seed, "width": options.width} | quality, links)
 
 
-def _features(network: Any, pairs: Any) -> tuple[Any, None]:
+def _features(network: Any, pairs: Any) -> Outcome:
     with phase("features"):
-        return network.features(pairs), None
+        return Outcome(network.features(pairs))
 
 
-def _predict(options: PredictionOptions, network: Any, chosen: Any) -> tuple[Any, dict[str, Any]]:
+def _predict(options: PredictionOptions, network: Any, chosen: Any) -> Outcome:
     nodes = network.find(chosen)
     with phase("train"):
         sample = NodeSample(network.graph, options)
@@ -55,9 +59,9 @@ def _predict(options: PredictionOptions, network: Any, chosen: Any) -> tuple[Any
     with phase("measure recall"):
         quality = held_out_recall(sample, model) | {"importance": model.importance()}
     with phase("predict"):
-        return network.suggest(nodes, model.scores, options.top, options.width), quality
+        return Outcome(network.suggest(nodes, model.scores, options.top, options.width), quality)
 
 
-def _ends(edges: Edges, table: Any) -> list[str]:
-    """The columns `src` and `dst` of a table, as Spark declares them."""
+def _declared_ends(edges: Edges, table: Any) -> list[str]:
+    """Declare the columns `src` and `dst` of a Spark table. A graph in memory needs no declarations."""
     return [] if isinstance(edges, LocalEdges) else [f"{end} {dict(table.dtypes)[end]}" for end in SIDES]

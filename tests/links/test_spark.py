@@ -16,6 +16,7 @@ from quadspark.links.model import cost, splits, training
 from quadspark.links.spark import beam_search, breadth_first, one_task, pair_tiles
 from quadspark.links.spark.network import SparkNetwork
 from quadspark.links.spark.tasks import BYTES_PER_ENTRY
+from quadspark.links.work import Outcome, Work
 from quadspark.settings import Settings, parse_size
 from tests.links.graphs import as_networkx, assert_same_rows, communities, frame, hubs, named, numbered, tastes
 
@@ -95,11 +96,11 @@ def test_evaluation_of_a_sample_in_one_task(spark, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_large_value_comes_back_from_one_task_in_pieces(spark):
-    edges, count = from_object(spark.createDataFrame(tastes())), one_task.BYTES_PER_PIECE // 3
-    arguments = edges, None, [], resources(spark, None), Cache()
-    _, value = one_task.run_in_one_task(lambda *_: (None, np.arange(count)), *arguments)
-    np.testing.assert_array_equal(value, np.arange(count))
+def test_a_large_value_comes_back_from_one_task_in_chunks(spark):
+    edges, count = from_object(spark.createDataFrame(tastes())), one_task.BYTES_PER_CHUNK // 3
+    work = Work(lambda *_: Outcome(value=np.arange(count)))
+    outcome = one_task.run_in_one_task(work, edges, None, resources(spark, None), Cache())
+    np.testing.assert_array_equal(outcome.value, np.arange(count))
 
 
 def with_repeats_and_times(graph):

@@ -32,7 +32,7 @@ def as_one_table(edges: SparkEdges, columns: Sequence[str]) -> DataFrame:
 
 
 def chunks(batches: Batches, size: int) -> Iterator[Chunk]:
-    """Read the rows of `as_one_table`, about `size` bytes at a time."""
+    """Read the rows of `as_one_table`, about `size` bytes at a time. Added rows with no end stay among the edges."""
     for first in batches:
         waiting, filled = [first], first.get_total_buffer_size()
         while filled < size and (batch := next(batches, None)) is not None:
@@ -42,7 +42,7 @@ def chunks(batches: Batches, size: int) -> Iterator[Chunk]:
         del waiting
         nodes = rows.slice(0, 0)
         if rows["src"].null_count or rows["dst"].null_count:
-            is_node = pc.or_(rows["src"].is_null(), rows["dst"].is_null())
+            is_node = pc.xor(rows["src"].is_null(), rows["dst"].is_null())
             nodes, rows = rows.filter(is_node), rows.filter(pc.invert(is_node))
         sides = to_numpy(nodes["src"].is_null(), np.int8)
         yield Chunk(rows, to_table({"id": pc.coalesce(nodes["src"], nodes["dst"]), "side": sides}))

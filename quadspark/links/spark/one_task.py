@@ -1,72 +1,71 @@
-"""Work on a graph that is small enough for one Spark task, where the in-memory code runs on all of an executor."""
+"""Work on a graph that fits in one Spark task, which runs the in-memory code.
+
+A task reads one table and writes one. So the given pairs or nodes follow the edges, in rows that have only the column
+`given`. The rest of the outcome is pickled and follows its table, in rows that have only the column `chunk`.
+"""
 
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.edges import LocalEdges, SparkEdges
-from quadspark.engines.spark.cache import Cache, free_on_release
-from quadspark.engines.spark.cluster import Resources, with_slots
+from quadspark.edges import EdgeStream, SparkEdges
+from quadspark.engines.spark import edge_rows, messages, one_task
+from quadspark.engines.spark.cache import Cache, free_on_release, release
+from quadspark.engines.spark.cluster import Resources
 from quadspark.engines.spark.schemas import arrow_schema
 from quadspark.errors import InputError
 from quadspark.links.memory.network import MemoryNetwork
-from quadspark.links.spark.tasks import Received, TaskInput, run_tasks
+from quadspark.links.spark.tasks import ROWS_PER_BATCH
+from quadspark.links.work import Outcome, Work
 
-# The task's value reaches the driver in pieces, because Spark Connect limits the size of a row.
-BYTES_PER_PIECE = 1 << 20
-
-Work = Callable[[MemoryNetwork, Any], tuple[Any, Any]]
+BYTES_PER_CHUNK = 1 << 20  # Spark Connect limits the size of a row.
 
 
-def run_in_one_task(
-    work: Work, edges: SparkEdges, given: DataFrame | None, columns: Sequence[str], resources: Resources, cache: Cache
-) -> tuple[DataFrame | None, Any]:
-    """The table, with these `columns`, and the value that `work` returns. The caller releases the table."""
-    tables = {"rows": edges.rows.drop("weight"), "nodes": edges.nodes, "given": given}
-    inputs = {name: TaskInput(rows.withColumn("group", F.lit(0))) for name, rows in tables.items() if rows is not None}
-    # The value follows the table, in rows that have only the column `piece`.
-    declared = ", ".join([*columns, "piece binary"])
-    schema = arrow_schema(edges.rows.sparkSession.createDataFrame([], declared))
-    task = partial(_task, work, list(inputs), edges.bipartite, resources.executors.threads, schema)
-    rows = with_slots(run_tasks(task, list(inputs.values()), 1, declared), resources, resources.executors)
-    if not columns:
-        return None, _value(rows)
-    with ExitStack() as on_failure:
-        own = on_failure.enter_context(cache.sibling())
-        rows = own.keep(rows)
-        value = _value(rows)
-        on_failure.pop_all()
-    return free_on_release(rows.where(F.col("piece").isNull()).drop("piece"), own.close), value
+def run_in_one_task(work: Work, edges: SparkEdges, given: DataFrame | None, on: Resources, cache: Cache) -> Outcome:
+    rows = edge_rows.as_one_table(edges, ["time"])
+    if given is not None:
+        rows = rows.unionByName(given.select(F.struct(*given.columns).alias("given")), allowMissingColumns=True)
+    declared = ", ".join([*work.columns, "chunk binary"])
+    task = partial(_task, work, on.executors.threads, arrow_schema(rows.sparkSession.createDataFrame([], declared)))
+    written = one_task.run(task, rows, edges.bipartite, declared, on)
+    if not work.columns:
+        return _unpickled(written)
+    written = cache.keep(written)
+    outcome = _unpickled(written)
+    table = written.where(F.col("chunk").isNull()).drop("chunk")
+    return outcome._replace(table=free_on_release(table, partial(release, cache.hand_over(written))))
 
 
-def _value(rows: DataFrame) -> Any:
-    pieces = rows.where(F.col("piece").isNotNull()).select("piece").collect()
-    value = pickle.loads(b"".join(row.piece for row in pieces))
-    if isinstance(value, InputError):
-        raise value
-    return value
+def _unpickled(written: DataFrame) -> Outcome:
+    chunks = written.where(F.col("chunk").isNotNull()).select("chunk").collect()
+    outcome: Outcome = pickle.loads(b"".join(row.chunk for row in chunks))
+    if isinstance(outcome.value, InputError):
+        raise outcome.value
+    return outcome
 
 
-def _task(
-    work: Work, inputs: list[str], bipartite: bool, threads: int, schema: pa.Schema, received: Received
-) -> Iterator[pa.Table]:
-    tables = {name: received.table(kind) for kind, name in enumerate(inputs)}
+def _task(work: Work, threads: int, schema: pa.Schema, stream: EdgeStream) -> messages.Batches:
     try:
-        network = MemoryNetwork(LocalEdges(tables.pop("rows"), tables.pop("nodes", None), bipartite), threads)
-        rows, value = work(network, tables.get("given"))
+        outcome = work.run(*_network_and_given(stream, threads))
     except InputError as error:  # Raised here, it would be retried, and reach the user inside a Java stack trace.
-        rows, value = None, error
-    if rows is not None:
-        yield rows.append_column("piece", pa.nulls(len(rows), pa.binary())).cast(schema)
-    data = pickle.dumps(value)
-    pieces = [data[start : start + BYTES_PER_PIECE] for start in range(0, len(data), BYTES_PER_PIECE)]
-    blanks = {field.name: pa.nulls(len(pieces), field.type) for field in schema}
-    yield pa.table(blanks | {"piece": pa.array(pieces, pa.binary())})
+        outcome = Outcome(value=error)
+    if (table := outcome.table) is not None:
+        yield from table.append_column("chunk", pa.nulls(len(table))).cast(schema).to_batches(ROWS_PER_BATCH)
+    pickled = pickle.dumps(outcome._replace(table=None))
+    for start in range(0, len(pickled), BYTES_PER_CHUNK):
+        yield pa.RecordBatch.from_pylist([{"chunk": pickled[start : start + BYTES_PER_CHUNK]}], schema)
+
+
+def _network_and_given(stream: EdgeStream, threads: int) -> tuple[MemoryNetwork, pa.Table | None]:
+    rows, given = pa.concat_tables(stream.batches), None
+    if "given" in rows.column_names:
+        given = rows.select(["given"]).drop_null().flatten()
+        given = given.rename_columns([field.name for field in rows["given"].type])
+        rows = rows.drop_columns("given").filter(rows["given"].is_null())
+    return MemoryNetwork(replace(stream.rest(), rows=rows), threads), given
