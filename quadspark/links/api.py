@@ -69,13 +69,14 @@ def features(
        paths3   l3
     0       1  0.5
     """
-    from quadspark.input import from_object
-    from quadspark.links.objects import pairs_for, under_labels
+    from quadspark.input import from_object, pairs_from_object
+    from quadspark.links.objects import for_graph, under_labels
     from quadspark.links.prediction import pair_features
 
     settings = _settings(scratch, tile_memory)
     graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
-    table, _ = pair_features(graph, pairs_for(graph, pairs, src, dst), settings)
+    given = pairs_from_object(pairs, src, dst)
+    table, _ = pair_features(graph, for_graph(graph, given, given.rows, "pairs"), settings)
     return under_labels(graph, table)
 
 
@@ -178,14 +179,17 @@ def predict(
        src  dst  rank
     0    3    4     1
     """
-    from quadspark.input import from_object
-    from quadspark.links.objects import chosen_for, under_labels
+    from quadspark.input import from_object, nodes_from_object
+    from quadspark.links.objects import for_graph, under_labels
     from quadspark.links.prediction import predict_links
 
     options = PredictionOptions(top, seed)
     settings = _settings(scratch, tile_memory)
     graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
-    result = predict_links(graph, None if for_nodes is None else chosen_for(graph, for_nodes), options, settings)
+    if for_nodes is not None:
+        given = nodes_from_object(for_nodes, "for_nodes", graph.bipartite)
+        for_nodes = for_graph(graph, given, given.nodes, "chosen nodes")
+    result = predict_links(graph, for_nodes, options, settings)
     return replace(result, links=under_labels(graph, result.links))
 
 

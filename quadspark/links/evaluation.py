@@ -71,7 +71,8 @@ def evaluate_edges(
         for name, shares in summary["importance"].items()
         for feature, share in shares.items()
     ]
-    return Evaluation(summary, pa.Table.from_pylist(scores).drop("importance"), pa.Table.from_pylist(importance))
+    table = pa.Table.from_pylist(scores).drop_columns("importance")
+    return Evaluation(summary, table, pa.Table.from_pylist(importance))
 
 
 def ranking_quality(test: Examples, scores: np.ndarray) -> dict[str, float]:

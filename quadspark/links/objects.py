@@ -1,4 +1,4 @@
-"""Pairs and nodes as Python users hold them, put into the kind of table that their graph is in; and the way back."""
+"""Converts the user's pairs and nodes to the kind of table that their graph is in, and converts results back."""
 
 from __future__ import annotations
 
@@ -10,26 +10,13 @@ import pyarrow as pa
 
 from quadspark.edges import SIDES, Edges, LocalEdges
 from quadspark.errors import InputError
-from quadspark.input import nodes_from_object, pairs_from_object
 from quadspark.links.memory.network import unknown_nodes
 
 Labels = Sequence[Hashable] | None
 
 
-def pairs_for(graph: Edges, pairs: Any, src: Hashable | None, dst: Hashable | None) -> Any:
-    """`src, dst`. A DataFrame's columns are those named for the edges, if it has them."""
-    given = pairs_from_object(pairs, src, dst)
-    return _beside(graph, given, given.rows, "pairs")
-
-
-def chosen_for(graph: Edges, nodes: Any) -> Any:
-    """`id`, and `side` if the nodes have one."""
-    given = nodes_from_object(nodes, "for_nodes", graph.bipartite)
-    return _beside(graph, given, given.nodes, "chosen nodes")
-
-
 def under_labels(graph: Edges, table: Any) -> Any:
-    """A result as the user gets it."""
+    """Turn a result in memory into a pandas DataFrame, with the user's own names for the nodes."""
     if not isinstance(graph, LocalEdges):
         return table
     frame = table.to_pandas()
@@ -39,18 +26,16 @@ def under_labels(graph: Edges, table: Any) -> Any:
     return frame
 
 
-def _beside(graph: Edges, given: Edges, table: Any, what: str) -> Any:
-    """A table of `given`, where the graph is."""
+def for_graph(graph: Edges, given: Edges, table: Any, what: str) -> Any:
+    """Move `table`, which belongs to `given`, to where the graph is, and give its nodes the graph's ids."""
     if not isinstance(given, LocalEdges):
         if isinstance(graph, LocalEdges):
             raise InputError(f"The {what} are on Spark, but the graph is in memory. Convert them with toPandas().")
         return table
     labels = graph.labels if isinstance(graph, LocalEdges) else None
     if labels is not None or given.labels is not None:
-        names = table.column_names
-        table = pa.table(
-            {n: table[n] if n == "side" else _relabelled(table[n], given.labels, labels, what) for n in names}
-        )
+        ids = {end: _relabelled(table[end], given.labels, labels, what) for end in table.column_names if end != "side"}
+        table = pa.table({name: ids.get(name, table[name]) for name in table.column_names})
     if isinstance(graph, LocalEdges):
         return table
     from quadspark.input.spark.sources import upload
@@ -58,12 +43,12 @@ def _beside(graph: Edges, given: Edges, table: Any, what: str) -> Any:
     return upload(graph.rows.sparkSession, table)
 
 
-def _relabelled(ids: pa.ChunkedArray, own: Labels, graphs: Labels, what: str) -> pa.Array:
-    """Names that Arrow cannot hold are positions in a list, and the graph's list is not that of the pairs."""
-    names = ids.to_pylist() if own is None else [own[place] for place in ids.to_pylist()]
-    if graphs is None:
+def _relabelled(ids: pa.ChunkedArray, labels: Labels, graph_labels: Labels, what: str) -> pa.Array:
+    """Translate ids to the graph's. Names that Arrow cannot hold are dictionary-encoded, in each input apart."""
+    names = ids.to_pylist() if labels is None else [labels[place] for place in ids.to_pylist()]
+    if graph_labels is None:
         return pa.array(map(str, names), pa.string())
-    places = {label: place for place, label in enumerate(graphs)}
+    places = {label: place for place, label in enumerate(graph_labels)}
     if unknown := list(dict.fromkeys(name for name in names if name not in places)):
         raise unknown_nodes(what, len(unknown), unknown, None)
     return pa.array([places[name] for name in names], pa.int64())

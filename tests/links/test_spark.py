@@ -11,7 +11,7 @@ from quadspark.engines.spark.cluster import Slots, resources
 from quadspark.errors import InputError
 from quadspark.input import from_object
 from quadspark.links import evaluation
-from quadspark.links.memory.breadth_first import BreadthFirstSearch
+from quadspark.links.memory.sampling import BreadthFirstSearch
 from quadspark.links.model import cost, splits, training
 from quadspark.links.spark import beam_search, breadth_first, one_task, pair_tiles
 from quadspark.links.spark.network import SparkNetwork
@@ -144,7 +144,7 @@ def test_searches_take_few_scans_however_many_levels_they_have(graphs, monkeypat
     searches += [BreadthFirstSearch(np.array(path), 150, 2) if is_deep else BreadthFirstSearch(np.array(star), 20, 1)]
     monkeypatch.setattr(breadth_first, "LISTS_PER_SCAN", (64,) * 3)
     scans, sent_to_one_task = (counted(monkeypatch, breadth_first, name) for name in ("_fetch", "run_tasks"))
-    found, expected = on_spark.breadth_first(searches), in_memory.breadth_first(searches)
+    found, expected = on_spark.breadth_first(searches), in_memory.sampling(searches)
     assert list(map(sorted, found)) == list(map(sorted, expected))
     assert list(map(len, found)) == [search.size for search in searches]
     assert (len(scans) <= 3, len(sent_to_one_task)) == (True, is_deep)

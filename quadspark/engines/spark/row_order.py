@@ -35,15 +35,9 @@ def in_one_partition(rows: DataFrame) -> DataFrame:
     return numbered.repartition(1).sortWithinPartitions("row_number").drop("row_number")
 
 
-def position_in_partition(partition: Column, *order: Column | str) -> Column:
-    """Number the rows of each value of `partition` from 0. A retry gives the same numbers if `order` has no ties."""
-    return F.row_number().over(Window.partitionBy(partition).orderBy(*order)).cast("long") - 1
-
-
-def unique_number(keys: list[str], partitions: int) -> Column:
-    """Number rows of distinct `keys` without a global sort. Hash partitions take turns, so there are few gaps."""
-    partition = F.pmod(F.xxhash64(*keys), F.lit(partitions))
-    return position_in_partition(partition, *keys) * partitions + partition
+def serial_number(partition: Column, order: list[Column | str], first: Column, step: int = 1) -> Column:
+    """Number each hash partition's rows `first`, `first + step`, and so on. A retry agrees if `order` has no ties."""
+    return first + step * (F.row_number().over(Window.partitionBy(partition).orderBy(*order)).cast("long") - 1)
 
 
 def _has_fixed_order(plan: Any) -> bool:

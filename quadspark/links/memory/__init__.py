@@ -1,1 +1,1 @@
-"""The graph in memory. The one on Spark shares its hashes and its breadth-first search."""
+"""The graph in memory. The graph on Spark shares sampling.py, so that both draw the same samples."""

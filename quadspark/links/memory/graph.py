@@ -17,11 +17,10 @@ from quadspark.arrays import offsets_of, to_numpy, to_table
 from quadspark.edges import LocalEdges
 from quadspark.engines.memory.graph import SimpleGraph, simple_graph
 from quadspark.engines.threads import in_parallel
-from quadspark.links.memory.breadth_first import BreadthFirstSearch
-from quadspark.links.memory.hashing import fold, scramble
-from quadspark.links.pairs.adjacency import AdjacencyLists, adjacency_lists
+from quadspark.links.memory.sampling import BreadthFirstSearch, fold, scramble
+from quadspark.links.pairs.adjacency import AdjacencyLists, Arcs, adjacency_lists
 from quadspark.links.pairs.beam_search import BeamSearch, batches_of
-from quadspark.links.pairs.columns import COEFFICIENTS, FEATURES, PATH_SUMS, PairColumns, joined, named_sums
+from quadspark.links.pairs.columns import COEFFICIENTS, FEATURES, PATH_SUMS, PairColumns, concatenated, named_sums
 from quadspark.links.pairs.path_sums import path_sums
 from quadspark.results.nodes import node_columns
 from quadspark.runtime.machine import CORES
@@ -29,7 +28,7 @@ from quadspark.runtime.machine import CORES
 
 @dataclass(frozen=True)
 class MemoryGraph:
-    """Each edge stands once, with low < high and perhaps a time. Each node has a side."""
+    """Edge k joins the nodes `low[k]` < `high[k]`, perhaps at `times[k]`. No edge repeats. Each node has a side."""
 
     low: np.ndarray
     high: np.ndarray
@@ -51,7 +50,7 @@ class MemoryGraph:
         return replace(self, low=self.low[which], high=self.high[which], times=times)
 
     def among(self, nodes: np.ndarray) -> MemoryGraph:
-        """The graph that some nodes induce, numbered afresh in the same order."""
+        """Return the subgraph that the nodes induce, numbered afresh in the same order."""
         chosen = np.zeros(self.size, bool)
         chosen[nodes] = True
         numbers = np.cumsum(chosen) - 1
@@ -60,34 +59,34 @@ class MemoryGraph:
 
     @contextmanager
     def without(self, folds: Sequence[int], seed: int) -> Iterator[MemoryGraph]:
-        """The same nodes, less the edges in some folds."""
+        """Give the graph without the edges in some folds. It keeps all nodes, under their numbers."""
         yield self.with_edges(~np.isin(fold(self.low, self.high, seed), folds))
 
-    def edges_at(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each of the nodes with each of its neighbours."""
-        _, ranks = self._lists.arcs_from(self._ranks[nodes])
-        return np.repeat(nodes, self.degree[nodes]), self._numbers[ranks]
+    def edges_at(self, nodes: np.ndarray) -> Arcs:
+        """Return an arc from each of the nodes to each of its neighbours."""
+        ranks = self._lists.arcs_from(self._rank_of[nodes]).neighbours
+        return Arcs(np.repeat(nodes, self.degree[nodes]), self._number_of_rank[ranks])
 
     def random_nodes(self, count: int, seed: int) -> np.ndarray:
-        """Nodes that have edges, in random order."""
+        """Draw up to `count` distinct nodes that have edges."""
         nodes = np.flatnonzero(self.degree)
         return nodes[np.argsort(scramble(nodes, nodes, seed), kind="stable")[:count]]
 
     def breadth_first(self, searches: Sequence[BreadthFirstSearch]) -> list[np.ndarray]:
-        return [search.run(lambda node: self.edges_at(np.array([node]))[1]) for search in searches]
+        return [search.run(lambda node: self.edges_at(np.array([node])).neighbours) for search in searches]
 
     def most_linked(self, count: int) -> list[np.ndarray]:
-        """For each side, the nodes of highest degree, in that order."""
+        """Return, for each side, the `count` nodes of highest degree, in that order."""
         order = np.argsort(-self.degree, kind="stable")[: np.count_nonzero(self.degree)]
-        return [order[self.sides[order] == side][:count] for side in range(1 + self.bipartite)]
+        return [order[self.sides[order] == side][:count] for side in range(2 if self.bipartite else 1)]
 
     def candidate_sample(self, nodes: np.ndarray, width: int) -> PairColumns:
-        """`src`, `dst`, `src_degree` and the features of the nodes' candidates, ordered by `src` and `dst`."""
+        """Return `src`, `dst`, `src_degree` and the features of the nodes' candidates, ordered by `src` and `dst`."""
         return self.candidates(np.sort(nodes), width, lambda pairs: pairs)
 
     def features(self, src: np.ndarray, dst: np.ndarray) -> PairColumns:
-        """The exact features of pairs of nodes."""
-        ranks, lists = (self._ranks[src], self._ranks[dst]), self._lists
+        """Compute the exact features of pairs of nodes. The end of lower rank is a pair's anchor."""
+        ranks, lists = (self._rank_of[src], self._rank_of[dst]), self._lists
         anchors, others = np.minimum(*ranks), np.maximum(*ranks)
         degree = np.diff(lists.offsets).astype(np.float64)
         sums = np.empty((len(PATH_SUMS), len(src)))
@@ -100,21 +99,21 @@ class MemoryGraph:
         return {name: columns[name] for name in FEATURES}
 
     def candidates(self, sources: np.ndarray, width: int, keep: Callable[[PairColumns], PairColumns]) -> PairColumns:
-        """What `keep` makes of each batch of candidates, which it gets with the columns of `candidate_sample`."""
-        truncated, degree, own = self._truncated_lists(width), self.degree.astype(np.float64), threading.local()
+        """Find candidates a batch at a time, with the columns of `candidate_sample`, and return what `keep` leaves."""
+        truncated, degree, thread = self._truncated_lists(width), self.degree.astype(np.float64), threading.local()
 
         def search(batch: slice) -> PairColumns:
-            if not hasattr(own, "beam_search"):
-                own.beam_search = BeamSearch(truncated, degree, width)
+            if not hasattr(thread, "beam_search"):
+                thread.beam_search = BeamSearch.over(truncated, degree, width)
             some = sources[batch]
-            linked = AdjacencyLists(offsets_of(self.degree[some]), self.edges_at(some)[1].astype(np.uint32))
-            pairs = own.beam_search.candidates(some, linked, self.bipartite)
+            linked = AdjacencyLists(offsets_of(self.degree[some]), self.edges_at(some).neighbours.astype(np.uint32))
+            pairs = thread.beam_search.candidates(some, linked, self.bipartite)
             pairs |= self._end_features(pairs["src"], pairs["dst"]) | {"src_degree": self.degree[pairs["src"]]}
             return keep({name: pairs[name] for name in ("src", "dst", "src_degree", *FEATURES)})
 
         # The first batch fills the cached properties, which the threads would each compute.
         first, *rest = batches_of(len(sources), width)
-        return joined([search(first), *in_parallel(search, rest, self.threads)])
+        return concatenated([search(first), *in_parallel(search, rest, self.threads)])
 
     @cached_property
     def degree(self) -> np.ndarray:
@@ -123,37 +122,37 @@ class MemoryGraph:
     @cached_property
     def coefficients(self) -> dict[str, np.ndarray]:
         columns = node_columns(self.ranked, self.threads)
-        return {name: columns[name][self._ranks] for name in COEFFICIENTS}
+        return {name: columns[name][self._rank_of] for name in COEFFICIENTS}
 
     @cached_property
     def ranked(self) -> SimpleGraph:
-        """The memory engine's graph. It lists the nodes by rank, hubs first, and its ids are our numbers."""
+        """The memory engine's CSR graph lists the nodes by rank, hubs first. Its ids are this graph's numbers."""
         rows, every_node = to_table({"src": self.low, "dst": self.high}), to_table({"id": np.arange(self.size)})
         return simple_graph(LocalEdges(rows, every_node), threads=self.threads)
 
     @cached_property
-    def _numbers(self) -> np.ndarray:
+    def _number_of_rank(self) -> np.ndarray:
         return to_numpy(self.ranked.ids, np.int64)
 
     @cached_property
-    def _ranks(self) -> np.ndarray:
-        return np.argsort(self._numbers)
+    def _rank_of(self) -> np.ndarray:
+        return np.argsort(self._number_of_rank)
 
     @property
     def _lists(self) -> AdjacencyLists:
         return AdjacencyLists(self.ranked.offsets, self.ranked.neighbours)
 
     def _end_features(self, src: np.ndarray, dst: np.ndarray) -> PairColumns:
-        """The features that depend on the two ends alone."""
+        """Compute the features that depend on the two ends alone."""
         degrees = self.degree[src], self.degree[dst]
         sums = {f"{name}_sum": values[src] + values[dst] for name, values in self.coefficients.items()}
         return sums | {"min_degree": np.minimum(*degrees), "max_degree": np.maximum(*degrees)}
 
     def _truncated_lists(self, width: int) -> AdjacencyLists:
-        """Each node's `width` neighbours of highest degree. Ties go to the lower number, as the engine's need not."""
+        """Keep each node's `width` neighbours of highest degree. Unlike in the ranks, ties go to the lower number."""
         by_degree = np.argsort(-self.degree, kind="stable")
-        places = np.argsort(by_degree).astype(np.uint32)
-        nodes = np.repeat(self._numbers.astype(np.uint32), np.diff(self._lists.offsets))
-        hubs_first = adjacency_lists(nodes, places[self._numbers][self._lists.neighbours], self.size)
-        nodes, followed = hubs_first.arcs_from(np.arange(self.size), width)
-        return adjacency_lists(nodes, by_degree[followed], self.size)
+        position_of_rank = np.argsort(by_degree).astype(np.uint32)[self._number_of_rank]
+        nodes = np.repeat(self._number_of_rank.astype(np.uint32), np.diff(self._lists.offsets))
+        hubs_first = adjacency_lists(nodes, position_of_rank[self._lists.neighbours], self.size)
+        nodes, positions = hubs_first.arcs_from(np.arange(self.size), width)
+        return adjacency_lists(nodes, by_degree[positions], self.size)

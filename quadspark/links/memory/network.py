@@ -33,18 +33,18 @@ class MemoryNetwork:
         self._bipartite = edges.bipartite
         self._ids, self._sides = _ordered_nodes(edges)
         src, dst = (self._numbers(edges.rows[end], end, "edges") for end in SIDES)
-        proper = src != dst
-        times = to_numpy(edges.rows["time"])[proper] if "time" in edges.rows.column_names else None
-        keys, times = merge_repeats(pair_keys(np.minimum(src, dst), np.maximum(src, dst))[proper], times, "min")
+        is_link = src != dst
+        times = to_numpy(edges.rows["time"])[is_link] if "time" in edges.rows.column_names else None
+        keys, times = merge_repeats(pair_keys(np.minimum(src, dst), np.maximum(src, dst))[is_link], times, "min")
         self.graph = MemoryGraph(*ends_of(keys), self._sides, edges.bipartite, times, threads)
 
     def features(self, pairs: pa.Table) -> pa.Table:
-        """`src`, `dst` and the features, for each row of `pairs`."""
+        """Return `src`, `dst` and the features for each row of `pairs`."""
         src, dst = (self._numbers(pairs[end], end, "pairs") for end in SIDES)
         return pa.table({"src": pairs["src"], "dst": pairs["dst"], **self.graph.features(src, dst)})
 
     def find(self, chosen: pa.Table | None) -> np.ndarray:
-        """The numbers of the chosen nodes, or of all for None. A node without a side is taken to be on `src`."""
+        """Return the numbers of the chosen nodes, or of all for None. A node without a side is taken to be on `src`."""
         if chosen is None:
             return np.arange(self.graph.size)
         if not (self._bipartite and "side" in chosen.column_names):
@@ -54,7 +54,7 @@ class MemoryNetwork:
         return np.unique(np.concatenate(found))
 
     def suggest(self, nodes: np.ndarray, score: Callable[[PairColumns], np.ndarray], top: int, width: int) -> pa.Table:
-        """The best new links of the nodes that `find` gave."""
+        """Return the `top` new links of each node that `find` gave. Two-mode links go from the src side to the dst."""
 
         def best(pairs: PairColumns) -> PairColumns:
             scores = score(pairs)
@@ -67,10 +67,10 @@ class MemoryNetwork:
         if self._bipartite:
             columns["side"] = pa.array(SIDES).take(side)
         links = pa.table({**columns, "rank": places_in_runs(node) + 1, "score": found["score"]})
-        return links.take(_order(side=side, id=ids.take(node)))
+        return links.take(_sort_order(side=side, id=ids.take(node)))
 
     def _numbers(self, names: pa.ChunkedArray, side: str, what: str) -> np.ndarray:
-        """The numbers of the named nodes. The side counts only on two-mode data."""
+        """Look up the numbers of the named nodes. The side counts only on two-mode data."""
         numbers = np.flatnonzero(self._sides == (SIDES.index(side) if self._bipartite else 0))
         known, wanted = self._ids.take(numbers), names
         if known.type != wanted.type:  # One file may hold only ids that look like numbers, and another not.
@@ -93,19 +93,19 @@ def unknown_nodes(what: str, count: int, examples: Sequence[Any], side: str | No
 
 
 def _ordered_nodes(edges: LocalEdges) -> tuple[pa.Array, np.ndarray]:
-    """The id of each number, and its side: a position in SIDES on two-mode data, and otherwise 0."""
-    groups = []
+    """Return each node's id and side, by its number. A side is an index into SIDES, and always 0 on one-mode data."""
+    ids_by_side = []
     for side in SIDES if edges.bipartite else (None,):
         columns = [edges.rows[end] for end in SIDES if side in (None, end)]
         if edges.nodes is not None:
             columns.append((edges.nodes.filter(pc.equal(edges.nodes["side"], side)) if side else edges.nodes)["id"])
-        groups.append(encode(*columns)[0].cast(edges.rows["src"].type))
-    ids = pa.concat_arrays(groups)
-    sides = np.repeat(np.arange(len(groups), dtype=np.int8), [len(group) for group in groups])
+        ids_by_side.append(encode(*columns)[0].cast(edges.rows["src"].type))
+    ids = pa.concat_arrays(ids_by_side)
+    sides = np.repeat(np.arange(len(ids_by_side), dtype=np.int8), list(map(len, ids_by_side)))
     checksums = np.fromiter((zlib.crc32(str(name).encode()) for name in ids.to_pylist()), np.int64, len(ids))
-    order = _order(checksum=checksums, side=sides, id=ids)
+    order = _sort_order(checksum=checksums, side=sides, id=ids)
     return ids.take(order), sides[order]
 
 
-def _order(**keys: np.ndarray | pa.Array) -> np.ndarray:
+def _sort_order(**keys: np.ndarray | pa.Array) -> np.ndarray:
     return to_numpy(pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]))

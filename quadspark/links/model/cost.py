@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
     place: str
     cores: int
     seconds: float
-    shuffle_bytes: float = 0  # of a partitioned graph
+    shuffle_bytes: float = 0  # 0 unless the graph is partitioned
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -50,19 +50,25 @@ class Estimate(NamedTuple):
         }
 
 
+class _Searches(NamedTuple):
+    wedges: float
+    steps: float  # the wedges, and the third steps from the beams
+    candidates: float
+
+
 def in_memory(size: cost.Size, options: PredictionOptions, threads: int, sources: int | None = None) -> Estimate:
-    """For so many nodes, or for all."""
+    """Estimate a prediction in memory for `sources` nodes, or for all."""
     sources = size.nodes if sources is None else min(sources, size.nodes)
-    _, steps, candidates = _searches(size, options, sources)
+    searches = _searches(size, options, sources)
     counting = COUNTS_OF_A_LARGE_GRAPH * cost.seconds(size, "memory", False, threads)
-    work = steps * SECONDS_PER_STEP + candidates * SECONDS_PER_CANDIDATE
+    work = searches.steps * SECONDS_PER_STEP + searches.candidates * SECONDS_PER_CANDIDATE
     return Estimate(size, sources, "in memory", threads, counting + work / threads)
 
 
 def on_spark(
     graph: Statistics, options: PredictionOptions, resources: Resources, engine: str, sources: int | None = None
 ) -> Estimate:
-    """In one task if that fits and is faster, and otherwise partitioned."""
+    """Estimate a prediction in one task if that fits and is faster, and otherwise on a partitioned graph."""
     alone = in_memory(graph.size, options, resources.executors.threads, sources)._replace(place="in one task")
     spread = partitioned(graph.size, options, resources.cores, alone.sources, engine)
     pairs = alone.sources * options.top + min(graph.size.nodes, options.nodes_per_round) * 2 * options.width
@@ -70,7 +76,7 @@ def on_spark(
 
 
 def partitioned(size: cost.Size, options: PredictionOptions, cores: int, sources: int, engine: str) -> Estimate:
-    """The shuffle leaves out that of counting the coefficients."""
+    """Estimate a prediction on a partitioned graph. The shuffle leaves out that of counting the coefficients."""
     wedges, steps, candidates = _searches(size, options, sources)
     entries = steps + wedges  # The lists of the first step go to both stages.
     work = steps * SECONDS_PER_STEP + entries * SPARK_SECONDS_PER_ENTRY + size.edges * SPARK_SECONDS_PER_EDGE
@@ -81,7 +87,7 @@ def partitioned(size: cost.Size, options: PredictionOptions, cores: int, sources
 
 
 def fits_in_memory(rows: int, _is_weighted: bool, _settings: Settings) -> bool:
-    """A guess, before the rows are read."""
+    """Guess, before the rows are read, whether this machine can hold them."""
     return rows * (BYTES_PER_ROW + BYTES_PER_NODE / cost.GUESSED_ROWS_PER_NODE) <= cost.MEMORY_SHARE * machine_memory()
 
 
@@ -102,10 +108,10 @@ def warn_if_hopeless(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _searches(size: cost.Size, options: PredictionOptions, sources: int) -> tuple[float, float, float]:
-    """The wedges that all beam searches follow, all their steps, and their candidates. Training searches too."""
+def _searches(size: cost.Size, options: PredictionOptions, sources: int) -> _Searches:
+    """Add up the work of all beam searches, with those of training and of measuring the recall."""
     searches = sources + (COUNTS_OF_A_LARGE_GRAPH - 1) * min(size.nodes, options.nodes_per_round)
     length = min(options.width, size.max_degree)
     wedges = min(length, 2 * size.edges / max(size.nodes, 1)) * length
     steps = wedges + min(options.width, wedges, size.nodes) * length
-    return searches * wedges, searches * steps, searches * min(2 * options.width, size.nodes, steps)
+    return _Searches(searches * wedges, searches * steps, searches * min(2 * options.width, size.nodes, steps))

@@ -34,7 +34,7 @@ class PredictionOptions:
 
     @property
     def width(self) -> int:
-        """Of the beam search that finds the candidates."""
+        """The beam search that finds the candidates keeps this many nodes at each step."""
         return max(LEAST_BEAM_WIDTH, 2 * self.top)
 
     @property

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from quadspark.engines.keys import pair_keys
 from quadspark.errors import InputError
-from quadspark.links.memory.breadth_first import BreadthFirstSearch
 from quadspark.links.memory.graph import MemoryGraph
+from quadspark.links.memory.sampling import BreadthFirstSearch
 from quadspark.links.pairs.adjacency import ends_of
 from quadspark.links.pairs.columns import PairColumns
 
@@ -25,8 +24,7 @@ TRAINING_DRAWS = 30_000
 TEST_DRAWS = 100_000
 
 
-@dataclass(frozen=True)
-class Examples:
+class Examples(NamedTuple):
     """Non-edges of an old graph. Each stands for `weights` pairs; a positive is never sampled, so its weight is 1."""
 
     src: np.ndarray
@@ -39,11 +37,10 @@ class Examples:
 def breadth_first_samples(
     graph: MemoryGraph | SparkGraph, size: int, randoms: Sequence[np.random.Generator]
 ) -> list[MemoryGraph]:
-    """For each generator, the graph among the first `size` nodes of a search that starts anywhere."""
+    """Return, for each generator, the subgraph of the first `size` nodes that a search from a random node finds."""
     seeds = [random.integers(2**31, size=2).tolist() for random in randoms]
-    samples = graph.breadth_first(
-        [BreadthFirstSearch(graph.random_nodes(size, start), size, order) for start, order in seeds]
-    )
+    searches = [BreadthFirstSearch(graph.random_nodes(size, start), size, order) for start, order in seeds]
+    samples = graph.breadth_first(searches)
     # On Spark, this takes one scan for all the samples.
     nodes = np.unique(np.concatenate(samples))
     together = graph.among(nodes)
@@ -51,9 +48,8 @@ def breadth_first_samples(
 
 
 def training_and_test(graph: MemoryGraph, random: np.random.Generator) -> tuple[Examples, Examples]:
-    """Examples from a split of the old graph, and from the split of the whole."""
-    if graph.edge_count < FEWEST_EDGES:
-        raise too_small(graph.edge_count, FEWEST_EDGES)
+    """Split the edges into old and new for the test examples, and split the old again for the training examples."""
+    refuse_too_small(graph.edge_count)
     order = random.permutation(graph.edge_count)
     if graph.times is not None:  # Edges of the same time stay shuffled.
         order = order[np.argsort(graph.times[order], kind="stable")]
@@ -63,11 +59,12 @@ def training_and_test(graph: MemoryGraph, random: np.random.Generator) -> tuple[
     return training, examples(old, new, TEST_DRAWS, random, "test")
 
 
-def too_small(edges: int, needed: int) -> InputError:
-    return InputError(
-        f"The graph is too small to split: it has {edges} distinct {'edge' if edges == 1 else 'edges'} between "
-        f"different nodes, and needs at least {needed}. Link prediction works best with thousands."
-    )
+def refuse_too_small(edges: int) -> None:
+    if edges < FEWEST_EDGES:
+        raise InputError(
+            f"The graph is too small to split: it has {edges} distinct {'edge' if edges == 1 else 'edges'} between "
+            f"different nodes, and needs at least {FEWEST_EDGES}. Link prediction works best with thousands."
+        )
 
 
 def _split(graph: MemoryGraph) -> tuple[MemoryGraph, MemoryGraph]:
@@ -76,7 +73,7 @@ def _split(graph: MemoryGraph) -> tuple[MemoryGraph, MemoryGraph]:
 
 
 def examples(old: MemoryGraph, new: MemoryGraph, draws: int, random: np.random.Generator, split: str) -> Examples:
-    """Every new edge between nodes of the old graph, and a sample of the pairs that are in neither graph.
+    """Label every new edge between nodes of the old graph, and a sample of the pairs that are in neither graph.
 
     The new graph gives the labels and nothing else: all features come from the old one.
     """
@@ -98,13 +95,12 @@ def examples(old: MemoryGraph, new: MemoryGraph, draws: int, random: np.random.G
     low, high = ends_of(keys[negative])
     src, dst = np.concatenate([new.low, low]), np.concatenate([new.high, high])
     labels = np.arange(len(src)) < new.edge_count
-    return Examples(
-        src, dst, labels, np.concatenate([np.ones(new.edge_count), weights[negative]]), old.features(src, dst)
-    )
+    weights = np.concatenate([np.ones(new.edge_count), weights[negative]])
+    return Examples(src, dst, labels, weights, old.features(src, dst))
 
 
 def _draw_pairs(graph: MemoryGraph, draws: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Distinct pairs of nodes that have edges, each weighted by the inverse of its chance to be drawn at all.
+    """Draw pairs of nodes that have edges. Return their distinct keys, and the inverse of each one's chance.
 
     Nodes of high degree are drawn more often. Their pairs fill the top of a ranking, where average precision is
     decided and a uniform sample would be thin. In a small graph every pair is drawn, with weight 1.

@@ -16,11 +16,11 @@ import numpy as np
 
 from quadspark.engines.keys import pair_keys
 from quadspark.errors import InputError
-from quadspark.links.memory.hashing import FOLDS, fold
+from quadspark.links.memory.sampling import FOLDS, fold
 from quadspark.links.model.options import PredictionOptions
-from quadspark.links.model.splits import FEWEST_EDGES, too_small
+from quadspark.links.model.splits import refuse_too_small
 from quadspark.links.model.trees import LinkModel
-from quadspark.links.pairs.columns import FEATURES, PairColumns, best_first, joined
+from quadspark.links.pairs.columns import FEATURES, PairColumns, best_first, concatenated
 
 if TYPE_CHECKING:
     from quadspark.links.memory.graph import MemoryGraph
@@ -37,18 +37,17 @@ POWERS = dict.fromkeys(INPUTS, 1) | {"common_neighbours": 2, "adamic_adar": 2, "
 
 
 class NodeSample:
-    """Some random nodes and their edges, each in its fold."""
+    """A sample of the nodes, with the arcs `src`-`dst` that leave them and the fold of each arc."""
 
     def __init__(self, graph: MemoryGraph | SparkGraph, options: PredictionOptions) -> None:
-        if graph.edge_count < FEWEST_EDGES:
-            raise too_small(graph.edge_count, FEWEST_EDGES)
+        refuse_too_small(graph.edge_count)
         self.graph, self.options = graph, options
         self.nodes = graph.random_nodes(SAMPLED_NODES, options.seed)
         self.src, self.dst = graph.edges_at(self.nodes)
         self.folds = fold(np.minimum(self.src, self.dst), np.maximum(self.src, self.dst), options.seed)
 
     def sources(self, hidden: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Nodes that have an edge to find and an edge to start from."""
+        """Choose nodes that have a hidden edge to find and a known edge to start from. Both are masks of the arcs."""
         able = np.isin(self.nodes, self.src[hidden]) & np.isin(self.nodes, self.src[known])
         return self.nodes[able][: self.options.nodes_per_round]
 
@@ -74,24 +73,24 @@ def train(sample: NodeSample) -> LinkModel:
             "The training split has no positives: no hidden edge joins two nodes that the other edges put within "
             "three steps, so there is nothing to learn from. Use a larger or denser graph."
         )
-    return LinkModel.fit(joined(rounds), INPUTS, labels)
+    return LinkModel.fit(concatenated(rounds), INPUTS, labels)
 
 
 def held_out_recall(sample: NodeSample, model: LinkModel) -> dict[str, Any]:
-    """The mean, over nodes with hidden edges, of the share of those that each method puts in the node's top."""
+    """Measure, for each method, the mean share of a node's hidden edges that it puts in the node's top."""
     top, hidden = sample.options.top, np.isin(sample.folds, TEST_FOLDS)
     nodes = sample.sources(hidden, ~hidden)
     if len(nodes) == 0:
         return {"recall": dict.fromkeys(("model", "common_neighbours", "popularity")), "recall_nodes": 0}
     tested = np.isin(sample.src, nodes)
-    wanted, linked = (_sets(sample.src[tested & part], sample.dst[tested & part]) for part in (hidden, ~hidden))
+    wanted, linked = (_dst_sets(sample.src[tested & part], sample.dst[tested & part]) for part in (hidden, ~hidden))
     with sample.graph.without(TEST_FOLDS, sample.options.seed) as known:
         pairs = known.candidate_sample(nodes, sample.options.width)
         popular = [side.tolist() for side in known.most_linked(top + 1 + max(map(len, linked.values())))]
 
     def ranked(*merits: np.ndarray) -> dict[int, set[int]]:
         chosen = best_first(pairs["src"], pairs["dst"], top, *merits)
-        return _sets(pairs["src"][chosen], pairs["dst"][chosen])
+        return _dst_sets(pairs["src"][chosen], pairs["dst"][chosen])
 
     def most_popular(node: int) -> Iterable[int]:
         # On two-mode data, the list of the node's own side holds no hidden edge and so does no harm.
@@ -111,12 +110,12 @@ def held_out_recall(sample: NodeSample, model: LinkModel) -> dict[str, Any]:
 
 
 def _at_full_density(pairs: PairColumns, hidden_folds: Sequence[int]) -> PairColumns:
-    """The model's inputs. Trees learn thresholds, and those of a thinned graph would be too low for the whole one."""
+    """Scale the inputs up to the whole graph. Trees learn thresholds, and a thinned graph's would be too low."""
     known = 1 - len(hidden_folds) / FOLDS
     return {name: (pairs[name] / known**power).astype(np.float32) for name, power in POWERS.items()}
 
 
-def _sets(src: np.ndarray, dst: np.ndarray) -> dict[int, set[int]]:
+def _dst_sets(src: np.ndarray, dst: np.ndarray) -> dict[int, set[int]]:
     sets = defaultdict(set)
     for node, other in zip(src.tolist(), dst.tolist(), strict=True):
         sets[node].add(other)

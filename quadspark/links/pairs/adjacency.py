@@ -1,4 +1,4 @@
-"""Adjacency lists as the kernels take them, for a graph or a part of one. Nodes are numbered from 0."""
+"""Adjacency lists in compressed sparse row (CSR) form, for a graph or a part of one. Nodes are numbered from 0."""
 
 from __future__ import annotations
 
@@ -10,28 +10,33 @@ from quadspark.arrays import offsets_of
 from quadspark.engines.keys import pair_keys, sort_keys, split_keys
 
 
+class Arcs(NamedTuple):
+    nodes: np.ndarray
+    neighbours: np.ndarray
+
+
 class AdjacencyLists(NamedTuple):
-    """For each node x, the nodes `neighbours[offsets[x]:offsets[x + 1]]`."""
+    """The neighbours of node x are `neighbours[offsets[x]:offsets[x + 1]]`."""
 
     offsets: np.ndarray
     neighbours: np.ndarray
 
-    def arcs_from(self, nodes: np.ndarray, most: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The lists of some nodes, or the first `most` entries of each, end to end as (node, neighbour)."""
+    def arcs_from(self, nodes: np.ndarray, most: int | None = None) -> Arcs:
+        """Return the arcs that leave the nodes, or only the first `most` arcs of each."""
         starts = self.offsets[nodes]
         lengths = (self.offsets[nodes + 1] - starts).clip(0, most)
         places = np.arange(lengths.sum()) + np.repeat(starts - offsets_of(lengths)[:-1], lengths)
-        return np.repeat(nodes, lengths), self.neighbours[places].astype(np.int64)
+        return Arcs(np.repeat(nodes, lengths), self.neighbours[places].astype(np.int64))
 
 
 def adjacency_lists(nodes: np.ndarray, neighbours: np.ndarray, size: int) -> AdjacencyLists:
-    """Ascending lists, from arcs in any order."""
+    """Build ascending adjacency lists from arcs in any order."""
     keys = pair_keys(nodes, neighbours)
     sort_keys(keys)
     return AdjacencyLists(offsets_of(np.bincount(nodes, minlength=size)), split_keys(keys)[1].copy())
 
 
 def ends_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two nodes of each packed pair, wide enough for arithmetic."""
+    """Split each key of `pair_keys` into its two nodes, as integers that are wide enough for arithmetic."""
     first, second = split_keys(keys)
     return first.astype(np.int64), second.astype(np.int64)

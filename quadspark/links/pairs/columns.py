@@ -29,17 +29,17 @@ PATH_SUMS_SCHEMA, FEATURES_SCHEMA = (
 
 
 def named_sums(sums: np.ndarray) -> PairColumns:
-    """A kernel's rows, one for each of `PATH_SUMS`, as columns of the right types."""
+    """Turn a kernel's rows, one for each of `PATH_SUMS`, into named columns of the right types."""
     return {name: row.astype(np.int64) if name in COUNTS else row for name, row in zip(PATH_SUMS, sums, strict=True)}
 
 
-def joined(parts: list[PairColumns]) -> PairColumns:
-    """The parts end to end. They are emptied on the way, so that the pairs are never held twice."""
+def concatenated(parts: list[PairColumns]) -> PairColumns:
+    """Lay the parts end to end. They are emptied on the way, so that the pairs are never held twice."""
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
 def best_first(src: np.ndarray, dst: np.ndarray, top: int, *merits: np.ndarray) -> np.ndarray:
-    """The places of each node's `top` candidates, by falling merit: later merits, then `dst`, break ties.
+    """Return the indices of each node's `top` candidates, by falling merit. Later merits, then `dst`, break ties.
 
     Merits are compared in single precision, so that the order in which an engine adds does not decide a tie.
     """
@@ -48,5 +48,5 @@ def best_first(src: np.ndarray, dst: np.ndarray, top: int, *merits: np.ndarray) 
 
 
 def places_in_runs(values: np.ndarray) -> np.ndarray:
-    """For sorted values, the place of each among its equals, from 0."""
+    """Number each of the sorted values among its equals, from 0."""
     return np.arange(len(values)) - np.searchsorted(values, values)

@@ -8,7 +8,7 @@ from math import log, sqrt
 
 
 def path_features(neighbours: Mapping[Hashable, AbstractSet[Hashable]], u: Hashable, v: Hashable) -> dict[str, float]:
-    """Every feature of (u, v) but the summed coefficients, which `quadspark.reference` defines."""
+    """Compute every feature of (u, v) but the summed coefficients, which `quadspark.reference` defines."""
     degree = {node: len(others) for node, others in neighbours.items()}
     common = neighbours[u] & neighbours[v]
     paths = [(a, b) for a in neighbours[u] - {v} for b in neighbours[v] - {u} if b in neighbours[a]]

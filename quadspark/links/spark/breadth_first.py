@@ -20,26 +20,28 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from quadspark.arrays import offsets_of, to_numpy, to_table
-from quadspark.links.memory.breadth_first import BreadthFirstSearch
-from quadspark.links.memory.hashing import scramble
+from quadspark.links.memory.sampling import BreadthFirstSearch, scramble
 from quadspark.links.spark.tables import GraphTables
 from quadspark.links.spark.tasks import Received, TaskInput, collect_columns, run_tasks
 
 # How many lists each scan may fetch for one search. Where lists are long, the first few already fill the sample.
 LISTS_PER_SCAN = (64, 256, 1024, *[4096] * 7)
 
-_Fetched = dict[int, np.ndarray]
+_Fetched = dict[int, np.ndarray]  # the adjacency lists that one search has so far, by node
 
 
 def run_searches(graph: GraphTables, searches: Sequence[BreadthFirstSearch]) -> list[np.ndarray]:
     fetched: list[_Fetched] = [{} for _ in searches]
-    for most in (*LISTS_PER_SCAN, 0):
-        attempts = [_attempt(search, lists) for search, lists in zip(searches, fetched, strict=True)]
-        if not any(missing for _, missing in attempts):
-            return [found for found, _ in attempts]
+    for most in (*LISTS_PER_SCAN, 0):  # The last attempt only uses what the last scan fetched.
+        found, missing = zip(*map(_attempt, searches, fetched), strict=True)
+        if not any(missing):
+            return list(found)
         if most:
-            _fetch(graph, searches, [missing[:most] for _, missing in attempts], fetched)
+            _fetch(graph, searches, [nodes[:most] for nodes in missing], fetched)
+    return _search_in_one_task(graph, searches)
 
+
+def _search_in_one_task(graph: GraphTables, searches: Sequence[BreadthFirstSearch]) -> list[np.ndarray]:
     neighbours = F.sort_array(F.collect_list(F.col("neighbour").cast(graph.number_type))).alias("neighbours")
     # The arcs are shuffled before they are collected. Partial lists would be in another order if a task ran again.
     lists = graph.both_ways().repartition("node").groupBy("node").agg(neighbours).withColumn("group", F.lit(0))
@@ -49,7 +51,7 @@ def run_searches(graph: GraphTables, searches: Sequence[BreadthFirstSearch]) -> 
 
 
 def _attempt(search: BreadthFirstSearch, lists: _Fetched) -> tuple[np.ndarray, list[int]]:
-    """What the search finds, which is right only if it lacked no list, and the nodes whose lists it lacked."""
+    """Return what the search finds, which is right only if it lacked no list, and the nodes whose lists it lacked."""
     missing = []
 
     def neighbours_of(node: int) -> np.ndarray:
@@ -63,17 +65,18 @@ def _attempt(search: BreadthFirstSearch, lists: _Fetched) -> tuple[np.ndarray, l
 def _fetch(
     graph: GraphTables, searches: Sequence[BreadthFirstSearch], wanted: list[list[int]], fetched: list[_Fetched]
 ) -> None:
-    which = np.repeat(np.arange(len(searches)), [len(nodes) for nodes in wanted])
-    nodes = np.array([node for some in wanted for node in some])
-    places = graph.listed(node=nodes, place=np.arange(len(nodes)), seed=np.array([one.seed for one in searches])[which])
+    """Add to each search's `fetched` lists those of its `wanted` nodes, as far as it can read them, in one scan."""
+    requests = [(index, node, searches[index].seed) for index, nodes in enumerate(wanted) for node in nodes]
+    _, nodes, seeds = np.transpose(requests)
+    asked = graph.broadcast(node=nodes, request=np.arange(len(requests)), seed=seeds)
     neighbour = F.col("neighbour")
-    in_turn = Window.partitionBy("place").orderBy(scramble(neighbour, neighbour, F.col("seed")), neighbour)
-    arcs = graph.both_ways().join(places, "node", how="inner").withColumn("turn", F.row_number().over(in_turn))
-    first = arcs.where(F.col("turn") <= max(search.size for search in searches))
-    found = collect_columns(first.select("place", "neighbour"), "place")
-    lists = np.split(found["neighbour"], np.searchsorted(found["place"], np.arange(1, len(nodes))))
-    for search, node, neighbours in zip(which.tolist(), nodes.tolist(), lists, strict=True):
-        fetched[search][node] = neighbours
+    in_order = Window.partitionBy("request").orderBy(scramble(neighbour, neighbour, F.col("seed")), neighbour)
+    arcs = graph.both_ways().join(asked, "node", how="inner").withColumn("position", F.row_number().over(in_order))
+    first = arcs.where(F.col("position") <= max(search.size for search in searches))
+    found = collect_columns(first.select("request", "neighbour"), "request")
+    lists = np.split(found["neighbour"], np.searchsorted(found["request"], np.arange(1, len(requests))))
+    for (index, node, _), neighbours in zip(requests, lists, strict=True):
+        fetched[index][node] = neighbours
 
 
 def _on_disk(size: int, searches: Sequence[BreadthFirstSearch], received: Received) -> Iterator[pa.Table]:
@@ -88,6 +91,6 @@ def _on_disk(size: int, searches: Sequence[BreadthFirstSearch], received: Receiv
             written = offsets[-1]
         lists_file.flush()
         neighbours = np.memmap(lists_file, np.int64, "r")
-        for place, search in enumerate(searches):
+        for index, search in enumerate(searches):
             found = search.run(lambda node: neighbours[slice(*bounds[node])])
-            yield to_table({"search": np.full(len(found), place), "node": found})
+            yield to_table({"search": np.full(len(found), index), "node": found})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
 
 import numpy as np
@@ -16,7 +16,7 @@ from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.spark.edge_rows import as_one_table
-from quadspark.engines.spark.row_order import position_in_partition
+from quadspark.engines.spark.row_order import serial_number
 from quadspark.engines.sql.arcs import ordered_ends
 from quadspark.links.memory.network import SHOWN_UNKNOWN, unknown_nodes
 from quadspark.links.pairs.columns import FEATURES, PairColumns
@@ -52,13 +52,15 @@ class SparkNetwork:
     def find(self, chosen: DataFrame | None) -> DataFrame:
         if chosen is None:
             return self._numbers.select("node")
-        found, sided = [], self._bipartite and "side" in chosen.columns
-        for side in SIDES if sided else SIDES[:1]:
-            names = chosen.where(F.col("side") == side) if sided else chosen
+        names_by_side = {"src": chosen}
+        if self._bipartite and "side" in chosen.columns:
+            names_by_side = {side: chosen.where(F.col("side") == side) for side in SIDES}
+        found = []
+        for side, names in names_by_side.items():
             numbered = self._numbered(names.select(F.col("id").alias(side)), side, "node")
             self._refuse_unknown(numbered.where(F.col("node").isNull()).select(side), side, "chosen nodes")
             found.append(numbered.select("node"))
-        return self._keep((found[0].unionByName(found[1]) if sided else found[0]).distinct())
+        return self._keep(reduce(lambda some, more: some.union(more), found).distinct())
 
     def suggest(self, nodes: DataFrame, score: Callable[[PairColumns], np.ndarray], top: int, width: int) -> DataFrame:
         pairs = candidates(self.graph, nodes, width)
@@ -69,12 +71,11 @@ class SparkNetwork:
         nodes = self._numbers.select(F.col("node").alias("src"), F.col("id").alias("own"), "side")
         others = self._numbers.select(F.col("node").alias("dst"), F.col("id").alias("other"))
         named, on_src = best.join(nodes, "src", how="inner").join(others, "dst", how="inner"), F.col("side") == 0
-        columns = [
-            F.when(on_src, F.col("own")).otherwise(F.col("other")).alias("src"),
-            F.when(on_src, F.col("other")).otherwise(F.col("own")).alias("dst"),
-            *([F.when(on_src, SIDES[0]).otherwise(SIDES[1]).alias("side")] if self._bipartite else []),
-        ]
-        return self._result(named.select(*columns, F.col("rank").cast("long"), "score"))
+        src = F.when(on_src, F.col("own")).otherwise(F.col("other")).alias("src")
+        dst = F.when(on_src, F.col("other")).otherwise(F.col("own")).alias("dst")
+        side = F.when(on_src, SIDES[0]).otherwise(SIDES[1]).alias("side")
+        links = named.select(src, dst, side, F.col("rank").cast("long"), "score")
+        return self._result(links if self._bipartite else links.drop("side"))
 
     def _number_nodes(self, edges: SparkEdges) -> tuple[DataFrame, int]:
         """Return the table `id, side, node`, in the order that memory/network.py defines, and its number of rows."""
@@ -85,14 +86,14 @@ class SparkNetwork:
         sizes = {row["partition"]: row["count"] for row in nodes.groupBy("partition").count().collect()}
         starts = list(accumulate((sizes.get(partition, 0) for partition in range(2**PARTITION_BITS)), initial=0))
         start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("partition").cast("int")]
-        number = start + position_in_partition(F.col("partition"), checksum, "side", "id")
+        number = serial_number(F.col("partition"), [checksum, "side", "id"], first=start)
         return self._keep(nodes.select("id", "side", number.alias("node"))), starts[-1]
 
     def _side(self, end: str) -> Column:
         return F.lit(SIDES.index(end) if self._bipartite else 0)
 
     def _numbered(self, rows: DataFrame, end: str, number: str) -> DataFrame:
-        """Add the number of the node that the column `end` names, or null."""
+        """Add the column `number`: the number of the node that the column `end` names, or null if it is unknown."""
         known, wanted = F.col("id"), F.col(end)
         if rows.schema[end].dataType != self._numbers.schema["id"].dataType:
             # One file may hold only ids that look like numbers, and another not.

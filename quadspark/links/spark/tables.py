@@ -37,23 +37,23 @@ class GraphTables:
 
     @property
     def number_type(self) -> str:
-        """The narrowest Spark type that holds any node's number or degree."""
+        """Name the narrowest Spark type that holds any node's number or degree."""
         return "int" if self.size < 2**31 else "long"
 
     @cached_property
     def degrees(self) -> DataFrame:
-        """`node, degree`, for the nodes that have edges."""
+        """This table has `node, degree` for the nodes that have edges."""
         return self.keep(self.both_ways().groupBy("node").agg(F.count("*").alias("degree")))
 
     @cached_property
     def arcs(self) -> DataFrame:
-        """Each edge in both directions as `node, neighbour, neighbour_degree`."""
+        """This table has each edge in both directions, as `node, neighbour, neighbour_degree`."""
         arcs = self.both_ways().join(self.degrees.toDF("neighbour", "neighbour_degree"), "neighbour", how="inner")
         return self.keep(arcs.select("node", "neighbour", "neighbour_degree"))
 
     @cached_property
     def coefficients(self) -> DataFrame:
-        """`node, degree` and the coefficients, for every node."""
+        """This table has `node, degree` and the coefficients for every node."""
         rows = self.edges.select("node", "neighbour").toDF(*SIDES)
         every_node = self.edges.sparkSession.range(self.size)
         measured = measure(SparkEdges(rows, self.edge_count, every_node), self.settings)
@@ -68,8 +68,8 @@ class GraphTables:
     def both_ways(self) -> DataFrame:
         return both_ways(self.edges.select("node", "neighbour"))
 
-    def listed(self, **columns: np.ndarray) -> DataFrame:
-        """A few thousand rows of integers to join with. As one literal, they reach the JVM without a Python worker."""
+    def broadcast(self, **columns: np.ndarray) -> DataFrame:
+        """Broadcast a few thousand rows of integers. As one literal, they reach the JVM without a Python worker."""
         rows = [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()]
         parsed = F.from_json(F.lit(json.dumps(rows)), f"array<struct<{', '.join(f'{n}: bigint' for n in columns)}>>")
         return F.broadcast(self.edges.sparkSession.range(0, 1, 1, 1).select(F.inline(parsed)))

@@ -21,7 +21,7 @@ from quadspark.runtime.properties import cores
 BYTES_PER_ENTRY = 128
 BYTES_PER_SEND = 8 << 20
 ROWS_PER_BATCH = 1 << 16
-CELL_BYTES = 2048
+BYTES_PER_CHUNK = 2048  # of the binary chunks in which a message crosses the JVM
 # With more addresses than this, each task takes several in turn.
 MOST_TASKS = 10_000
 
@@ -34,7 +34,7 @@ class TaskInput(NamedTuple):
 
 
 class Received:
-    """What one address gets. Its inputs are numbered from 0, and must be read in that order."""
+    """The messages to one address. An input's `kind` is its index in `run_tasks`, and they are read in that order."""
 
     def __init__(self, address: int, schemas: Sequence[pa.Schema], arriving: Iterator[messages.Message]) -> None:
         self.address, self._schemas, self._arriving = address, schemas, arriving
@@ -50,30 +50,34 @@ class Received:
         return pa.concat_tables(tables) if tables else pa.Table.from_batches([], self._schemas[kind])
 
 
-Work = Callable[[Received], Iterator[pa.Table]]
-
-
-def run_tasks(work: Work, inputs: Sequence[TaskInput], addresses: int, schema: str) -> DataFrame:
-    """The rows that `work` yields, from one call for each address that gets any input."""
+def run_tasks(
+    task: Callable[[Received], Iterator[pa.Table]], inputs: Sequence[TaskInput], addresses: int, schema: str
+) -> DataFrame:
+    """Call `task` once for each address that gets any input, and return the rows that it yields."""
     tasks = min(addresses, MOST_TASKS)
     # A Python task is dear even when it is empty, and a kept table may have all of Spark's shuffle partitions.
     senders = max(tasks, cores(inputs[0].rows.sparkSession))
-    cells = [
-        messages.send(_group_first(rows).coalesce(senders), partial(_send, kind, addresses_of), CELL_BYTES)
-        for kind, (rows, addresses_of) in enumerate(inputs)
-    ]
-    all_cells = reduce(lambda some, more: some.union(more), cells)
-    schemas = [arrow_schema(rows.drop("group")) for rows, _ in inputs]
-    return messages.receive(all_cells, tasks, partial(_serve, work, schemas), schema)
+    sent, schemas = [], []
+    for kind, (rows, addresses_of) in enumerate(inputs):
+        schemas.append(arrow_schema(rows.drop("group")))
+        # `messages.send` sorts shuffled rows by their columns. With the group first, its rows make one message.
+        group_first = rows.select("group", *schemas[-1].names).coalesce(senders)
+        sent.append(messages.send(group_first, partial(_send, kind, addresses_of), BYTES_PER_CHUNK))
+
+    def serve(address: int, arriving: Iterator[messages.Message]) -> messages.Batches:
+        for table in task(Received(address, schemas, arriving)):
+            yield from table.to_batches(ROWS_PER_BATCH)
+
+    return messages.receive(reduce(lambda some, more: some.union(more), sent), tasks, serve, schema)
 
 
 def task_count(items: float, most: float, least: int, cores: int) -> int:
-    """Tasks of at most `most` items. Less work is still cut up to occupy the cores, but not below `least` a task."""
+    """Count tasks of at most `most` items. Less work is still cut up for the cores, but not below `least` a task."""
     return max(1, ceil(items / max(most, 1)), min(cores, int(items // least)))
 
 
 def renumber(*columns: pa.ChunkedArray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The nodes that the columns name, ascending, and each column as positions among them.
+    """Dictionary-encode columns of nodes: return the distinct nodes, ascending, and each column as indices into those.
 
     The kernels break ties by number, so a task's own numbers must keep the order of the graph's.
     """
@@ -88,11 +92,6 @@ def collect_columns(table: DataFrame, *order: str) -> dict[str, np.ndarray]:
     return {name: to_numpy(rows[name]) for name in table.columns}
 
 
-def _group_first(rows: DataFrame) -> DataFrame:
-    """`messages.send` sorts shuffled rows by their columns, and a group's rows then make one message, not many."""
-    return rows.select("group", *(name for name in rows.columns if name != "group"))
-
-
 def _send(kind: int, addresses_of: Callable[[int], int | range], batches: messages.Batches) -> messages.Outbox:
     for first in filter(len, batches):
         some = [first]
@@ -101,10 +100,3 @@ def _send(kind: int, addresses_of: Callable[[int], int | range], batches: messag
         table = pa.Table.from_batches(some)
         for group, message in messages.by_address(to_numpy(table["group"]), kind, table.drop_columns("group")):
             yield addresses_of(cast(int, group)), message
-
-
-def _serve(
-    work: Work, schemas: Sequence[pa.Schema], address: int, arriving: Iterator[messages.Message]
-) -> messages.Batches:
-    for table in work(Received(address, schemas, arriving)):
-        yield from table.to_batches(ROWS_PER_BATCH)

@@ -1,13 +1,27 @@
-"""The breadth-first search that samples a large graph. It is the same wherever the adjacency lists come from."""
+"""Random choices that are the same in memory and on Spark: orders of nodes, folds of edges, breadth-first samples."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadspark.links.memory.hashing import scramble
+FOLDS = 10
+_PRIME = 2**31 - 1
+
+
+def scramble(first: Any, second: Any, seed: Any) -> Any:
+    """Hash each pair of numbers, given as NumPy arrays or Spark columns. No product passes 2^63."""
+    first, second, seed = first % _PRIME, second % _PRIME, (int(seed) if isinstance(seed, Integral) else seed) % _PRIME
+    mixed = (first * 1_103_515_245 + second * 742_938_285 + seed * 950_706_376 % _PRIME) % _PRIME
+    mixed = (mixed * mixed + first) % _PRIME
+    return (mixed * mixed + second) % _PRIME
+
+
+def fold(low: Any, high: Any, seed: int) -> Any:
+    return scramble(low, high, seed) % FOLDS
 
 
 class BreadthFirstSearch(NamedTuple):
@@ -18,7 +32,7 @@ class BreadthFirstSearch(NamedTuple):
     seed: int
 
     def run(self, neighbours_of: Callable[[int], np.ndarray]) -> np.ndarray:
-        """The nodes in the order found. A node's neighbours are taken in the order of `scramble`.
+        """Return the nodes in the order found. A node's neighbours are taken in the order of `scramble`.
 
         Only the first `size` neighbours in that order can matter, so `neighbours_of` may leave out the rest.
         """
