@@ -71,6 +71,17 @@ def test_unknown_nodes_on_two_mode_data(spark, tmp_path, where):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("edge_count", "pairs"), [(2, [(1, 9), (2, 1)]), (2, []), (0, [(7, 9)])])
+def test_declared_nodes_and_empty_tables(spark, edge_count, pairs):
+    """One task gets the edges, the declared nodes and the pairs as one table, and must tell them apart."""
+    edges, pairs = (pd.DataFrame(rows, columns=["src", "dst"], dtype=int) for rows in ([(1, 1), (2, 1)], pairs))
+    options = {"bipartite": True, "nodes": pd.DataFrame({"id": [7, 9], "side": ["src", "dst"]})}
+    tables = edges[:edge_count], pairs
+    on_spark = (spark.createDataFrame(table.to_numpy().tolist(), "src long, dst long") for table in tables)
+    assert_same_rows(links.features(*on_spark, **options), links.features(*tables, **options), "src", "dst")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["one task", "partitioned"], indirect=True)
 def test_two_mode_predictions(spark, monkeypatch, tmp_path, where):
     """Graphs of one mode go through spark-submit and Spark Connect, in tests/deployment."""
@@ -144,7 +155,7 @@ def test_searches_take_few_scans_however_many_levels_they_have(graphs, monkeypat
     searches += [BreadthFirstSearch(np.array(path), 150, 2) if is_deep else BreadthFirstSearch(np.array(star), 20, 1)]
     monkeypatch.setattr(breadth_first, "LISTS_PER_SCAN", (64,) * 3)
     scans, sent_to_one_task = (counted(monkeypatch, breadth_first, name) for name in ("_fetch", "run_tasks"))
-    found, expected = on_spark.breadth_first(searches), in_memory.sampling(searches)
+    found, expected = on_spark.breadth_first(searches), in_memory.breadth_first(searches)
     assert list(map(sorted, found)) == list(map(sorted, expected))
     assert list(map(len, found)) == [search.size for search in searches]
     assert (len(scans) <= 3, len(sent_to_one_task)) == (True, is_deep)

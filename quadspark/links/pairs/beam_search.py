@@ -64,7 +64,8 @@ def nodes_in_beams(search: BeamSearch, sources: np.ndarray) -> np.ndarray:
     is_in_beam = np.zeros(len(search.degree), np.bool_)
     for u in sources:
         reached = search.reached[: _two_steps(search, u)]
-        is_in_beam[_strongest(search, reached, _WEDGE_STRENGTH)] = True
+        for b in _strongest(search, reached, _WEDGE_STRENGTH):
+            is_in_beam[b] = True
         search.sums[reached] = 0
     return np.flatnonzero(is_in_beam)
 
