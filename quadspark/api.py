@@ -13,6 +13,8 @@ from quadspark.edges import SIDES, Edges, LocalEdges
 from quadspark.engines.spark import cache
 from quadspark.errors import InputError, require_extra
 from quadspark.input import ReadOptions, from_object, ids_from_object
+from quadspark.measures.cycles import Cycles
+from quadspark.measures.registry import known_extras
 from quadspark.null_models.options import WHY_NO_WEIGHTS, Sampling
 from quadspark.results import path_tables, summary
 from quadspark.results.nodes import Measured, measure
@@ -292,7 +294,7 @@ def summarize(nodes: Any) -> dict[str, Any]:
     >>> figures["quadrangles"], round(figures["average_i_quad"], 3), round(figures["global_quad"], 3)
     (1, 0.567, 0.667)
     """
-    needed = [*summary.COUNTS, "clustering", "closure", "i_quad", "o_quad"]
+    needed = [*Cycles.totalled, *Cycles.averaged]
     if missing := [name for name in needed if name not in getattr(nodes, "columns", ())]:
         raise InputError(f"This is not a node table: it lacks {', '.join(missing)}. Pass what `coefficients` returns.")
     if _on_spark(nodes):
@@ -461,7 +463,7 @@ def _measure(
     settings = Settings(
         engine=engine,
         merge=merge,
-        extra=tuple([name.strip() for name in extra.split(",")] if isinstance(extra, str) else extra),
+        extra=known_extras([name.strip() for name in extra.split(",")] if isinstance(extra, str) else extra),
         tile_memory=parse_size(tile_memory),
         scratch=None if scratch is None else str(scratch),
         edges=with_edges,

@@ -59,6 +59,10 @@ def to_table(columns: dict[str, np.ndarray | pa.Array | pa.ChunkedArray]) -> pa.
     return pa.Table.from_arrays([to_arrow(values) for values in columns.values()], names=list(columns))
 
 
+def taken(arrays: Sums, places: slice | np.ndarray) -> Sums:
+    return {name: values[places] for name, values in arrays.items()}
+
+
 def offsets_of(lengths: np.ndarray) -> np.ndarray:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])

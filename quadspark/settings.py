@@ -10,7 +10,6 @@ from quadspark.errors import InputError
 
 ENGINES = ("auto", "memory", "tiles", "sql")
 MERGES = ("max", "min", "sum", "mean", "count")
-EXTRAS = ("fronczak", "zhang", "lind", "expected")
 DEFAULT_TILE_MEMORY = "auto"
 LEAST_TILE_MEMORY = 4097  # below this, the unit was surely forgotten
 
@@ -62,7 +61,7 @@ def grouping(by: object, time: object, window: str | None, nodes: object) -> dic
 class Settings:
     engine: str = "auto"
     merge: str = "max"
-    extra: tuple[str, ...] = ()
+    extra: tuple[str, ...] = ()  # from `measures.registry.known_extras`
     tile_memory: int | None = None  # None leaves it to the executors' resources
     scratch: str | None = None
     edges: bool = False  # whether the engines also return the sums of each edge
@@ -71,13 +70,8 @@ class Settings:
     window: Window | None = None
 
     def __post_init__(self) -> None:
-        choices = [("engine", self.engine, ENGINES), ("merge", self.merge, MERGES)]
-        for option, value, known in choices + [("extra", name, EXTRAS) for name in self.extra]:
+        for option, value, known in ("engine", self.engine, ENGINES), ("merge", self.merge, MERGES):
             if value not in known:
                 raise InputError(f"Unknown {option} '{value}'. Choose from: {', '.join(known)}.")
         if self.tile_memory is not None and self.tile_memory < LEAST_TILE_MEMORY:
             raise InputError(f"A tile memory of {self.tile_memory:,} bytes is too small. Add a unit: 512m, 2g.")
-
-    def is_weighted(self, has_weight_column: bool) -> bool:
-        """Whether a run has weights: those of the input, or the numbers of repeats."""
-        return has_weight_column or self.merge == "count"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from quadspark.engines import formulas
 from quadspark.input import ReadOptions, read_local
+from quadspark.measures import expected as null_model
 from quadspark.null_models.options import Sampling
 from quadspark.output import ResultFolder
 from quadspark.runtime.progress import phase
@@ -33,7 +33,7 @@ def _figures(network: Network, sampling: Sampling) -> dict[str, Any]:
         tested = significance(read_local([str(network.file)], ReadOptions()), sampling, Settings())
     nodes = tested.tables["nodes"]
     degrees, edges = nodes["degree"].to_numpy().astype(np.float64), tested.figures["edges"]
-    i_quad, o_quad = formulas.expected(degrees, degrees.sum(), (degrees**2).sum()).values()
+    i_quad, o_quad = null_model.expected(degrees, degrees.sum(), (degrees**2).sum()).values()
     tests, hub = tested.figures["significance"], int(degrees.argmax())
     return {
         "network": network.name,

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from quadspark.errors import InputError
+from quadspark.measures.registry import averaged
 from quadspark.output import Result, open_result
 from quadspark.runtime import storage
 
@@ -17,20 +18,7 @@ if TYPE_CHECKING:
 _AVERAGES = tuple(f"average_{name}" for name in ("degree", "clustering", "closure", "i_quad", "o_quad"))
 _FIGURES = ("nodes", "edges", "triangles", "quadrangles", *_AVERAGES, "global_clustering", "global_quad")
 RATIOS = (("clustering", "closure"), ("i_quad", "o_quad"), ("i_quad", "clustering"), ("o_quad", "closure"))
-TITLES = {
-    "degree": "degree",
-    "clustering": "clustering",
-    "closure": "closure",
-    "i_quad": "i-quad",
-    "o_quad": "o-quad",
-    "weighted_i_quad": "weighted i-quad",
-    "weighted_o_quad": "weighted o-quad",
-    "directed_i_quad": "directed i-quad",
-    "directed_o_quad": "directed o-quad",
-    "fronczak": "Fronczak's clustering",
-    "zhang": "Zhang's square clustering",
-    "lind": "Lind's square clustering",
-}
+TITLES = {"degree": "degree", **averaged()}
 
 
 def open_network(path: str, spark: SparkSession | None = None) -> Result:

@@ -16,6 +16,7 @@ from quadspark.cli.job_flags import refuse_empty, spark_properties
 from quadspark.edges import Edges, EdgeStream, SparkEdges
 from quadspark.engines import cost
 from quadspark.errors import InputError, TooLargeForMemory
+from quadspark.measures.registry import known_extras, request_for
 from quadspark.output import ResultFolder
 from quadspark.runtime import interrupts
 from quadspark.runtime.credentials import redact
@@ -34,21 +35,18 @@ if TYPE_CHECKING:
 _TABLE = "table:"
 _NOT_OPTIONS = ("inputs", "config", "verbose", "command_name", "spark_only")
 
-# Whether so many rows, with or without weights, fit in this machine's memory.
-Fits = Callable[[int, bool, Settings], bool]
-
 
 @contextmanager
 def open_job(
-    args: argparse.Namespace, *, other_inputs: Sequence[str] = (), fits: Fits | None = None, driver_writes: bool = False
+    args: argparse.Namespace, *, other_inputs: Sequence[str] = (), row_bytes: float = 0, driver_writes: bool = False
 ) -> Iterator[Job]:
     """Refuse what can be refused, then start what the command needs.
 
-    `other_inputs` are files that the command reads besides the graph. `fits` is for work that needs more memory than
-    the coefficients do. If the `driver_writes` the whole result, the executors need not reach the output.
+    `other_inputs` are files that the command reads besides the graph. `row_bytes` is what a row takes in memory, for
+    work other than the coefficients. If the `driver_writes` the whole result, the executors need not reach the output.
     """
     with timed_phases() as seconds, ExitStack() as stack:
-        job = Job(args, other_inputs, seconds, fits or cost.fits_in_memory)
+        job = Job(args, other_inputs, seconds, row_bytes)
         job.open(stack, driver_writes)
         yield job
 
@@ -70,9 +68,9 @@ class Job:
     folder: ResultFolder  # for a command with --output
 
     def __init__(
-        self, args: argparse.Namespace, other_inputs: Sequence[str], seconds: dict[str, float], fits: Fits
+        self, args: argparse.Namespace, other_inputs: Sequence[str], seconds: dict[str, float], row_bytes: float
     ) -> None:
-        self._fits = fits
+        self._row_bytes = row_bytes
         self._args = args
         self._seconds = seconds
         self._started = time.time()
@@ -85,7 +83,7 @@ class Job:
         self.settings = Settings(
             engine=args.engine,
             merge=args.merge,
-            extra=tuple(getattr(args, "extra", None) or ()),
+            extra=known_extras(getattr(args, "extra", None) or ()),
             tile_memory=parse_size(args.tile_memory),
             scratch=args.scratch,
             edges=getattr(args, "edges", False),
@@ -243,7 +241,8 @@ class Job:
         reason = asked or needed or ("the output is not a local path" if self._output_needs_spark() else None)
         if reason is None:
             rows = reading.estimate_rows(self.inputs, self.options)
-            if self._fits(rows, self.settings.is_weighted(self.options.weight is not None), self.settings):
+            request = request_for(self.settings, has_weights=self.options.weight is not None)
+            if cost.fits_in_memory(rows * self._row_bytes or cost.guessed_memory(rows, request)):
                 log.info("Engine: memory (the input is local and fits in memory).")
                 return False
             reason = f"about {rows:,} rows are too many for this machine's memory"

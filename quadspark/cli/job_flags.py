@@ -6,8 +6,9 @@ import argparse
 
 from quadspark.cli.input_flags import add_input_flags
 from quadspark.errors import InputError
+from quadspark.measures.registry import extra_names
 from quadspark.output import FORMATS
-from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, EXTRAS, MERGES
+from quadspark.settings import DEFAULT_TILE_MEMORY, ENGINES, MERGES
 
 
 def add_job_flags(parser: argparse.ArgumentParser, *, output: bool = True) -> None:
@@ -32,7 +33,7 @@ def add_extra_flag(parser: argparse.ArgumentParser) -> None:
         "--extra",
         type=lambda names: [name.strip() for name in names.split(",") if name.strip()],
         metavar="NAME,...",
-        help=f"more measures for each node: {', '.join(EXTRAS)}",
+        help=f"more measures for each node: {', '.join(extra_names())}",
     )
 
 

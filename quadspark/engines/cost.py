@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
 from dataclasses import dataclass
 from typing import Any
 
+from quadspark.engines.protocol import Measure, Request
 from quadspark.errors import InputError
 from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import log
-from quadspark.settings import Settings
 
 # Core-seconds for each edge, and for each wedge visited.
 SECONDS_PER_EDGE = {"memory": 0.6e-6, "tiles": 2.5e-6, "sql": 90e-6}
 SECONDS_PER_WEDGE = {"memory": 1e-9, "tiles": 1.5e-9, "sql": 4e-6}
-SECONDS_PER_EDGE_AND_COLOUR = 0.2e-6
+SECONDS_PER_EDGE_AND_COLUMN_PARTITION = 0.2e-6
 START_SECONDS = {"memory": 1, "tiles": 25, "sql": 25}
-WEIGHTED_COST = 2.5
-LIND_WEDGE_COST = {"memory": 10, "tiles": 10, "sql": 2}  # in wedges of the other columns
 SQL_BYTES_PER_EDGE = 300
 SQL_BYTES_PER_WEDGE = 100
 HOPELESS_SECONDS = 3600
-SLOW_LIND_SECONDS = 60
-MANY_COLOURS = 64
+SLOW_PASS_SECONDS = 60
+MANY_COLUMN_PARTITIONS = 64
 
-# The peak of the memory engine, unweighted and weighted. A node whose id is text needs that text on top.
-BYTES_PER_ROW = (9, 34)
-BYTES_PER_NODE = (130, 230)
-DIRECTED_BYTES = 100  # of one thread's counters and sums for a node
+MOST_THREADS_FOR_EDGES = 8  # Each thread has a sum for every edge.
 START_BYTES = 300 << 20
 # Before the rows are read, the nodes are a guess. A run that finds too many for its memory goes to Spark after all.
 GUESSED_ROWS_PER_NODE = 24
@@ -49,39 +44,46 @@ def visited_wedges(degree: Any, earlier_neighbours: Any) -> Any:
     return earlier_neighbours * (degree - (earlier_neighbours + 1) / 2)
 
 
-def seconds(size: Size, engine: str, weighted: bool, cores: int, colours: int = 1) -> float:
-    per_edge = SECONDS_PER_EDGE[engine] + (colours - 1) * SECONDS_PER_EDGE_AND_COLOUR
+def seconds(size: Size, engine: str, request: Request, cores: int, column_partitions: int = 1) -> float:
+    """The time of a run, without any passes over all wedges."""
+    per_edge = SECONDS_PER_EDGE[engine] + (column_partitions - 1) * SECONDS_PER_EDGE_AND_COLUMN_PARTITION
     work = size.edges * per_edge + size.wedges * SECONDS_PER_WEDGE[engine]
-    return START_SECONDS[engine] + work * (WEIGHTED_COST if weighted else 1) / cores
+    return START_SECONDS[engine] + work * math.prod(measure.time_factor for measure in request.measures) / cores
 
 
-def sql_shuffle_bytes(size: Size, weighted: bool) -> int:
-    return (size.edges * SQL_BYTES_PER_EDGE + size.wedges * SQL_BYTES_PER_WEDGE) * (1 + weighted)
+def all_wedges_seconds(size: Size, engine: str, measures: tuple[Measure, ...], cores: int) -> float:
+    """The time of the measures' passes over all wedges."""
+    wedges = size.all_wedges * sum(measure.all_wedges_cost.get(engine, 0) for measure in measures)
+    return wedges * SECONDS_PER_WEDGE[engine] / cores
 
 
-def lind_seconds(size: Size, engine: str, cores: int) -> float:
-    return size.all_wedges * LIND_WEDGE_COST[engine] * SECONDS_PER_WEDGE[engine] / cores
+def sql_shuffle_bytes(size: Size, request: Request) -> int:
+    factor = math.prod(measure.sql_shuffle_factor for measure in request.measures)
+    return (size.edges * SQL_BYTES_PER_EDGE + size.wedges * SQL_BYTES_PER_WEDGE) * factor
 
 
-def warn_if_slow(size: Size, engine: str, weighted: bool, extra: Collection[str], cores: int) -> None:
-    if engine != "tiles" and (estimate := seconds(size, engine, weighted, cores)) > HOPELESS_SECONDS:
+def warn_if_slow(size: Size, engine: str, request: Request, cores: int) -> None:
+    if engine != "tiles" and (estimate := seconds(size, engine, request, cores)) > HOPELESS_SECONDS:
         advice = "The tiles engine shuffles no wedges" if engine == "sql" else "The tiles engine can use a cluster"
         log.warning(
             f"The {engine} engine must visit {size.wedges:.1e} wedges: about {duration(estimate)} "
             f"on {cores} cores. {advice}: pass --engine tiles."
         )
-    if "lind" in extra and (estimate := lind_seconds(size, engine, cores)) > SLOW_LIND_SECONDS:
-        log.warning(
-            f"Lind's coefficient visits all {size.all_wedges:.1e} wedges, where the other columns need "
-            f"{size.wedges:.1e}: about {duration(estimate)} more on {cores} cores. Leave out lind to save that."
-        )
+    for measure in request.measures:
+        if (estimate := all_wedges_seconds(size, engine, (measure,), cores)) > SLOW_PASS_SECONDS:
+            log.warning(
+                f"{measure.title} visits all {size.all_wedges:.1e} wedges, where the other columns need "
+                f"{size.wedges:.1e}: about {duration(estimate)} more on {cores} cores. "
+                f"Leave out {measure.name} to save that."
+            )
 
 
-def warn_if_tiles_are_small(colours: int) -> None:
-    if colours > MANY_COLOURS:
+def warn_if_tiles_are_small(column_partitions: int) -> None:
+    if column_partitions > MANY_COLUMN_PARTITIONS:
         log.warning(
-            f"A task has so little memory that the graph is cut into {colours:,} colours, and shuffled once for each. "
-            "Raise spark.executor.memoryOverhead, or --tile-memory if you set it (see docs/sizing.md)."
+            f"A task has so little memory that the graph is cut into {column_partitions:,} column partitions, and "
+            "shuffled once for each. Raise spark.executor.memoryOverhead, or --tile-memory if you set it "
+            "(see docs/sizing.md)."
         )
 
 
@@ -109,23 +111,29 @@ def refuse_overflow(max_degree: int, edges: int, largest_weight: float) -> None:
         raise InputError(f"A weight of {largest_weight:g} is too large to add up. Divide all weights by one constant.")
 
 
-def graph_bytes(rows: int, nodes: int, weighted: bool, edges: bool, directed: bool, threads: int) -> int:
-    """The peak of the memory engine's arrays, with or without the sums of `edges` and the `directed` shapes."""
-    plain = rows * BYTES_PER_ROW[weighted] + nodes * BYTES_PER_NODE[weighted]
-    by_edge = rows * (20 + 40 * weighted + min(threads, 8) * (4 + 8 * weighted))
-    return plain + edges * by_edge + directed * (18 * rows + nodes * (100 + threads * DIRECTED_BYTES))
+def graph_bytes(rows: int, nodes: int, request: Request, threads: int) -> int:
+    """The peak of the memory engine's arrays. A node whose id is text needs that text on top."""
+    each = request.bytes
+    per_row = each.memory_row
+    if request.edges:
+        per_row += 20 + 5 * each.edge_sum + min(threads, MOST_THREADS_FOR_EDGES) * (4 + each.edge_sum)
+    return rows * per_row + nodes * (each.memory_node + threads * each.memory_node_and_thread)
 
 
-def memory_needed(rows: int, nodes: int, weighted: bool, settings: Settings) -> int:
-    return START_BYTES + graph_bytes(rows, nodes, weighted, settings.edges, settings.directed, CORES)
+def memory_needed(rows: int, nodes: int, request: Request) -> int:
+    return START_BYTES + graph_bytes(rows, nodes, request, CORES)
 
 
-def fits_in_memory(rows: int, weighted: bool, settings: Settings) -> bool:
-    return memory_needed(rows, rows // GUESSED_ROWS_PER_NODE, weighted, settings) <= MEMORY_SHARE * machine_memory()
+def guessed_memory(rows: int, request: Request) -> int:
+    return memory_needed(rows, rows // GUESSED_ROWS_PER_NODE, request)
 
 
-def lack_of_memory(rows: int, nodes: int, weighted: bool, settings: Settings) -> str | None:
-    if (needed := memory_needed(rows, nodes, weighted, settings)) <= machine_memory():
+def fits_in_memory(needed: float) -> bool:
+    return needed <= MEMORY_SHARE * machine_memory()
+
+
+def lack_of_memory(rows: int, nodes: int, request: Request) -> str | None:
+    if (needed := memory_needed(rows, nodes, request)) <= machine_memory():
         return None
     return (
         f"The memory engine needs about {needed / 1024**3:,.1f} GiB for {rows:,} rows, and this machine has "

@@ -1,13 +1,15 @@
-"""From edges on Spark to final sums: choose an engine, run it, and repair the weighted sums that cancelled."""
+"""From edges on Spark to final sums: choose an engine, run it, and let the measures repair its sums."""
 
 from __future__ import annotations
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from quadspark.edges import SparkEdges
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark import cluster
 from quadspark.engines.spark.cache import Cache
-from quadspark.engines.sql import cancellation, counts
+from quadspark.engines.sql import counts
+from quadspark.engines.sql.counts import SparkSums
 from quadspark.engines.tiles import engine as tiles
 from quadspark.errors import InputError
 from quadspark.runtime.progress import log, phase
@@ -16,18 +18,22 @@ from quadspark.settings import Settings
 _SHIP = "Ship quadspark with Numba and PyArrow to the executors (see docs/deployment.md)"
 
 
-def count(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple[str, DataFrame, DataFrame | None]:
-    """The engine that ran, and the sums of the nodes and, if asked for, of the edges, computed and kept in `cache`."""
+def count(edges: SparkEdges, request: Request, settings: Settings, cache: Cache) -> tuple[str, SparkSums]:
+    """The engine that ran, and the final sums, computed and kept in `cache`."""
     engine = choose_engine(edges.rows.sparkSession, settings.engine)
     with phase("count"):
         with cache.sibling() as working:
-            sums, by_edge = (counts if engine == "sql" else tiles).count(edges, settings, working)
-            sums, by_edge = cache.keep(sums), None if by_edge is None else cache.keep(by_edge)
-        if by_edge is not None and "cancelled" in by_edge.columns:
-            by_edge = cancellation.with_exact_paths(by_edge, sums, edges, settings.merge, cache)
-        if "inner_walks" in sums.columns:
-            sums = cancellation.with_weighted_open_counts(sums, edges, settings.merge, cache)
-    return engine, sums, by_edge
+            if engine == "sql":
+                counted = counts.count(edges, request, working)
+            else:
+                counted = tiles.count(edges, request, settings.tile_memory, working)
+            nodes = cache.keep(counted.nodes)
+            by_edge = None if counted.edges is None else cache.keep(counted.edges)
+        for repair_edges in request.for_edges.steps("sql", "repair_edges"):
+            by_edge = repair_edges(by_edge, nodes, edges, request.merge, cache)
+        for repair in request.steps("sql", "repair"):
+            nodes = repair(nodes, edges, request.merge, cache)
+    return engine, SparkSums(nodes, by_edge)
 
 
 def choose_engine(spark: SparkSession, wanted: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from quadspark.engines.formulas import Column
+from quadspark.engines.arithmetic import Column
 from quadspark.runtime.progress import log
 
 # Four weights of 1e-60 multiply to 1e-240. The rest of a double's range is left for merging, since a sum or a mean of

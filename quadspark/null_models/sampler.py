@@ -11,22 +11,22 @@ import pyarrow.compute as pc
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.edges import SIDES
-from quadspark.engines import formulas
-from quadspark.engines.kernels.directed import MUTUAL, RECEIVES, SENDS
 from quadspark.engines.keys import pair_keys, split_keys
-from quadspark.engines.memory import counts
 from quadspark.engines.memory.graph import SimpleGraph
+from quadspark.engines.protocol import MUTUAL, RECEIVES, SENDS
+from quadspark.measures.directed.spec import SHAPES
 from quadspark.null_models import switching
 from quadspark.results import summary
+from quadspark.results.nodes import node_columns
 
 # These are tested wherever a graph has them. Each is a count, or lies between 0 and 1.
 _COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "directed_i_quad", "directed_o_quad")
-_TESTED_COLUMNS = (*_COEFFICIENTS, *formulas.SHAPES)
+_TESTED_COLUMNS = (*_COEFFICIENTS, *SHAPES)
 _TESTED_FIGURES = (
     *("triangles", "quadrangles", "global_clustering", "global_quad"),
     *(f"average_{name}" for name in _COEFFICIENTS),
     *(f"{side}_average_{name}" for side in SIDES for name in ("i_quad", "o_quad")),
-    *formulas.SHAPES,
+    *SHAPES,
 )
 
 # The most that one thread or task holds: the hash set of the edges, the lists, the counts and the tally.
@@ -97,7 +97,7 @@ class Sampler:
             graph = _with_arcs(self.graph, edges)
         else:
             graph = replace(self.graph, neighbours=switching.adjacency_lists(edges, self.graph.offsets))
-        columns, by_group = formulas.measures(counts.count(graph, threads=1), (), formulas.NUMPY), {}
+        columns, by_group = node_columns(graph, threads=1), {}
         if self.groups is not None:
             by_group = summary.local_group_figures(columns, graph.sides, self.groups, self.group_count)
         return Measurement(columns, summary.local_totals(columns, graph.sides), by_group)

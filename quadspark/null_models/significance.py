@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from quadspark.arrays import to_arrow, to_table
 from quadspark.edges import Edges, EdgeStream, SparkEdges
 from quadspark.engines import cost, in_memory
 from quadspark.engines.spark import cluster
+from quadspark.measures.registry import request_for
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE, Sampling
 from quadspark.null_models.sampler import Measurement, Sampler, in_canonical_order
 from quadspark.null_models.tally import Tally
@@ -46,7 +46,7 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
     if settings.grouped:
         with phase("group"):
             groups, edges = disjoint_union(edges, settings, ordered=True)
-    graph = in_memory.read_graph(edges, replace(settings, engine="memory"))
+    graph = in_memory.read_graph(edges, request_for(settings))
     with phase("count"):
         graph = in_canonical_order(graph, groups.numbers(graph.ids) if groups else None)
         sampler = Sampler.of(graph, sampling.switches, sampling.seed, groups.numbers(graph.ids) if groups else None)

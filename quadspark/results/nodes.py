@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from quadspark.arrays import text_array, to_arrow, to_numpy, to_table
+from quadspark.arrays import Sums, taken, text_array, to_arrow, to_table
 from quadspark.edges import SIDES, Edges, EdgeStream, LocalEdges, SparkEdges, key_roles
-from quadspark.engines import cost, formulas, underflow
+from quadspark.engines import arithmetic, cost, underflow
+from quadspark.engines.arithmetic import NUMPY, Columns
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.threads import in_parallel
+from quadspark.measures.expected import expected
+from quadspark.measures.registry import request_for
 from quadspark.results import summary
 from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
@@ -25,9 +28,10 @@ from quadspark.runtime.properties import pinned
 from quadspark.settings import Settings
 
 if TYPE_CHECKING:
-    from pyspark.sql import Column
+    from pyspark.sql import Column, DataFrame
 
     from quadspark.engines.memory.graph import SimpleGraph
+    from quadspark.engines.sql.counts import SparkSums
 
 NODES_PER_BATCH = 1 << 18
 
@@ -50,16 +54,18 @@ class Measured:
 
 
 def measure(edges: Edges | EdgeStream, settings: Settings) -> Measured:
+    request = request_for(settings, edges.weighted)
     if not isinstance(edges, SparkEdges):
-        return _in_memory(edges, settings)
+        return (_groups_in_memory if settings.grouped else _in_memory)(edges, request, settings)
     with pinned(edges.rows.sparkSession), ExitStack() as on_failure:
-        measured = _on_spark(edges, settings, on_failure.enter_context(Cache(settings.scratch)))
+        cache = on_failure.enter_context(Cache(settings.scratch))
+        measured = (_groups_on_spark if settings.grouped else _on_spark)(edges, request, settings, cache)
         on_failure.pop_all()
-    return measured
+    return replace(measured, release=cache.close)
 
 
 def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
-    """The tables that `measure` will give, known before the count: the formulas are applied to no rows."""
+    """The tables that `measure` will give, known before the count."""
     from quadspark.results.groups import names, windows
 
     if isinstance(edges, SparkEdges):
@@ -70,32 +76,18 @@ def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
         given = edges.rows.schema
     key_types = [*(given.field(role).type for role in key_roles(edges.by)), windows.START_TYPE]
     keys = dict(zip(names.key_names(edges, settings), key_types, strict=False))
-    no_counts = np.empty(0, np.int64)
-    sums: dict[str, np.ndarray] = defaultdict(lambda: no_counts)
-    sums |= dict.fromkeys(formulas.WEIGHT_POWERS, np.empty(0)) if settings.is_weighted(edges.weighted) else {}
-    sums |= dict.fromkeys(formulas.SHAPES, no_counts) if settings.directed else {}
-
-    def schema(ids: dict[str, pa.DataType], columns: formulas.Columns) -> pa.Schema:
-        return pa.schema(keys | ids | {name: pa.from_numpy_dtype(column.dtype) for name, column in columns.items()})
-
-    id_type, columns = given.field("src").type, formulas.measures(sums, settings.extra, formulas.NUMPY)
-    expected = formulas.expected(no_counts, 0, 0) if "expected" in settings.extra else {}
-    schemas = {
-        "nodes": schema({"id": id_type} | ({"side": pa.string()} if edges.bipartite else {}), columns | expected)
-    }
-    if settings.edges:
-        schemas["edges"] = schema(dict.fromkeys(SIDES, id_type), formulas.edge_measures(sums, formulas.NUMPY))
-    if settings.grouped:
-        figures = summary.local_group_figures(columns, no_counts if edges.bipartite else None, no_counts, 0)
-        schemas["groups"] = schema({}, figures | summary.row_figures(*[no_counts] * 4))
-    return schemas
+    id_type, side = given.field("src").type, {"side": pa.string()} if edges.bipartite else {}
+    ids = {"nodes": {"id": id_type, **side}, "edges": dict.fromkeys(SIDES, id_type), "groups": {}}
+    tables = names.column_types(request_for(settings, edges.weighted), settings, edges.bipartite)
+    return {table: pa.schema(keys | ids[table] | types) for table, types in tables.items()}
 
 
-def node_columns(graph: SimpleGraph, threads: int = CORES) -> dict[str, np.ndarray]:
-    """The published columns but `id`, `side` and the null model's, in the graph's order of nodes."""
+def node_columns(graph: SimpleGraph, threads: int = CORES) -> Sums:
+    """The published columns of a graph without weights, in its order of nodes and without their ids."""
     from quadspark.engines.memory import counts
 
-    return formulas.measures(counts.count(graph, threads=threads), (), formulas.NUMPY)
+    request = request_for(Settings(directed=graph.directions is not None))
+    return request.columns(counts.count(graph, request, threads).nodes, NUMPY)
 
 
 def key_columns(graph: SimpleGraph, some: slice = slice(None)) -> dict[str, Any]:
@@ -111,130 +103,149 @@ def local_figures(graph: SimpleGraph, totals: summary.Totals) -> dict[str, Any]:
     return _figures(graph.row_count, graph.skipped_rows, totals, *loops)
 
 
-def _in_memory(edges: LocalEdges | EdgeStream, settings: Settings) -> Measured:
-    """The node table is never whole in memory: each batch is made once for the totals, and again for the reader."""
+def _in_memory(edges: LocalEdges | EdgeStream, request: Request, settings: Settings) -> Measured:
     from quadspark.engines import in_memory
 
-    groups = None
-    if settings.grouped:
-        from quadspark.results.groups.memory import disjoint_union
+    graph, (sums, by_edge) = in_memory.count(edges, request, settings)
+    totals = _local_totals(graph, request, sums)
+    figures = local_figures(graph, totals)
+    null_model = expected(sums["degree"], *_degree_sums(totals, figures)) if "expected" in settings.extra else {}
+    edge_table = by_edge and _reader(_edge_columns(request, rows) for rows in by_edge)
+    return Measured(_reader(_node_batches(graph, request, sums, null_model)), "memory", figures, edges=edge_table)
 
-        with phase("group"):
-            groups, edges = disjoint_union(edges, settings, ordered=settings.edges)
-    graph, sums, by_edge = in_memory.count(edges, settings)
-    if groups:
-        graph, sums = groups.in_order(graph, sums)
-        numbers = groups.numbers(graph.ids)
-        divisors = groups.divisors(numbers, sums["largest_weight"]) if "strength" in sums else None
-        sums = sums if divisors is None else formulas.rescaled(sums, divisors[numbers])
-    batches = [slice(start, start + NODES_PER_BATCH) for start in range(0, len(graph.ids) or 1, NODES_PER_BATCH)]
 
-    def columns_of(some: slice) -> dict[str, np.ndarray]:
-        return formulas.measures({name: values[some] for name, values in sums.items()}, settings.extra, formulas.NUMPY)
+def _groups_in_memory(edges: LocalEdges | EdgeStream, request: Request, settings: Settings) -> Measured:
+    from quadspark.engines import in_memory
+    from quadspark.results.groups.memory import disjoint_union
 
-    def totals_of(some: slice) -> summary.Totals:
-        return summary.local_totals(columns_of(some), None if graph.sides is None else graph.sides[some])
-
-    totals = summary.add_totals(in_parallel(totals_of, batches, CORES))
-    figures, expected = local_figures(graph, totals), {}
-    figures |= group_figures(len(groups.keys), groups.keys.column_names) if groups else {}
+    with phase("group"):
+        groups, union = disjoint_union(edges, settings, ordered=settings.edges)
+    graph, (sums, by_edge) = groups.separated(*in_memory.count(union, request, settings), request)
+    figures = local_figures(graph, _local_totals(graph, request, sums))
+    figures |= group_figures(len(groups.keys), groups.keys.column_names)
+    null_model = {}
     if "expected" in settings.extra:
-        degree = sums["degree"]
-        degree_sums = _degree_sums(totals, figures)
-        if groups:
-            degree_sums = [np.bincount(numbers, degree.astype(np.float64) ** power)[numbers] for power in (1, 2)]
-        expected = formulas.expected(degree, *degree_sums)
-
-    def node_table(some: slice) -> pa.Table:
-        keys = groups.decoded(key_columns(graph, some), "id") if groups else key_columns(graph, some)
-        return to_table(keys | columns_of(some) | {name: values[some] for name, values in expected.items()})
-
-    def edge_table(rows: pa.Table) -> pa.Table:
-        keys = {end: rows[end] for end in SIDES}
-        own = {name: to_numpy(rows[name]) for name in rows.column_names if name not in SIDES}
-        if groups and divisors is not None:
-            own = formulas.rescaled(own, divisors[groups.numbers(rows["src"])])
-        return to_table(
-            (groups.decoded(keys, *SIDES) if groups else keys) | formulas.edge_measures(own, formulas.NUMPY)
-        )
-
-    tables = {"edges": _reader(map(edge_table, by_edge))} if by_edge is not None else {}
-    if groups:
-        tables["groups"] = _reader(iter([groups.figures(graph, columns_of(slice(None)))]))
-    return Measured(_reader(map(node_table, batches)), "memory", figures, **tables)
+        _warn_of_null_model(figures)
+        numbers, degree = groups.numbers(graph.ids), sums["degree"].astype(np.float64)
+        null_model = expected(sums["degree"], *(np.bincount(numbers, degree**power)[numbers] for power in (1, 2)))
+    nodes = _reader(groups.decoded(batch, "id") for batch in _node_batches(graph, request, sums, null_model))
+    edge_table = by_edge and _reader(groups.decoded(_edge_columns(request, rows), *SIDES) for rows in by_edge)
+    group_table = groups.figures(graph, request.columns(sums, NUMPY)).to_reader()
+    return Measured(nodes, "memory", figures, edges=edge_table, groups=group_table)
 
 
-def _reader(tables: Iterator[pa.Table]) -> pa.RecordBatchReader:
-    """There must be a first table, even if it has no rows."""
+def _batches(graph: SimpleGraph) -> list[slice]:
+    """The node table is never whole in memory: each batch is made once for the totals, and again for the reader."""
+    return [slice(start, start + NODES_PER_BATCH) for start in range(0, len(graph.ids) or 1, NODES_PER_BATCH)]
+
+
+def _local_totals(graph: SimpleGraph, request: Request, sums: Sums) -> summary.Totals:
+    def of_batch(some: slice) -> summary.Totals:
+        columns = request.columns(taken(sums, some), NUMPY)
+        return summary.local_totals(columns, None if graph.sides is None else graph.sides[some])
+
+    return summary.add_totals(in_parallel(of_batch, _batches(graph), CORES))
+
+
+def _node_batches(graph: SimpleGraph, request: Request, sums: Sums, null_model: Sums) -> Iterator[dict[str, Any]]:
+    for some in _batches(graph):
+        yield key_columns(graph, some) | request.columns(taken(sums, some), NUMPY) | taken(null_model, some)
+
+
+def _edge_columns(request: Request, sums: Columns) -> dict[str, Any]:
+    return {end: sums[end] for end in SIDES} | request.apply("edge_columns", sums, NUMPY)
+
+
+def _reader(batches: Iterator[dict[str, Any]]) -> pa.RecordBatchReader:
+    """There must be a first batch, even if it has no rows."""
+    tables = map(to_table, batches)
     first = next(tables)
-    return pa.RecordBatchReader.from_batches(
-        first.schema, (batch for table in chain([first], tables) for batch in table.to_batches())
-    )
+    rows = (batch for table in chain([first], tables) for batch in table.to_batches())
+    return pa.RecordBatchReader.from_batches(first.schema, rows)
 
 
-def _on_spark(edges: SparkEdges, settings: Settings, cache: Cache) -> Measured:
+def _on_spark(edges: SparkEdges, request: Request, settings: Settings, cache: Cache) -> Measured:
+    from pyspark.sql import functions as F
+
+    from quadspark.engines import on_spark
+    from quadspark.engines.spark import weights
+
+    engine, sums = on_spark.count(edges, request, settings, cache)
+    totals, figures = _summarized(edges, _with_columns(sums.nodes, request))
+    # Finding the lightest weight takes a pass over the rows, which is spared if the nodes' sums show no harm.
+    may_be_harmed = settings.edges or any(side["faint_nodes"] for side in totals.values())
+    if edges.weighted and may_be_harmed and weights.may_underflow(edges, settings.merge):
+        underflow.warn()
+    degree_sums = list(map(F.lit, _degree_sums(totals, figures))) if "expected" in settings.extra else []
+    return Measured(engine=engine, figures=figures, **_spark_tables(sums, request, [], degree_sums))
+
+
+def _groups_on_spark(edges: SparkEdges, request: Request, settings: Settings, cache: Cache) -> Measured:
     from pyspark.sql import functions as F
 
     from quadspark.engines import on_spark
     from quadspark.results.groups.spark import disjoint_union
 
-    ops, groups = formulas.on_spark(), None
-    if settings.grouped:
-        with phase("group"):
-            groups, edges = disjoint_union(edges, settings, cache)
-    engine, sums, by_edge = on_spark.count(edges, settings, cache)
-    if groups:
-        sums, by_edge = groups.separated(sums, by_edge, "expected" in settings.extra, cache)
-    keys = groups.key_columns() if groups else []
+    with phase("group"):
+        groups, union = disjoint_union(edges, settings, cache)
+    engine, sums = on_spark.count(union, request, settings, cache)
+    sums = groups.separated(sums, request, "expected" in settings.extra, cache)
+    nodes = _with_columns(sums.nodes, request)
+    _, figures = _summarized(union, nodes)
+    figures |= group_figures(groups.count, list(groups.names.values()))
+    degree_sums = []
+    if "expected" in settings.extra:
+        _warn_of_null_model(figures)
+        degree_sums = [F.col("degrees"), F.col("squared_degrees")]
+    tables = _spark_tables(sums, request, groups.key_columns(), degree_sums)
+    return Measured(engine=engine, figures=figures, groups=groups.figures(nodes), **tables)
 
-    columns = formulas.measures({name: F.col(name) for name in sums.columns}, settings.extra, ops)
-    nodes = sums.withColumns(columns)
+
+def _with_columns(sums: DataFrame, request: Request) -> DataFrame:
+    from quadspark.engines.sql.arcs import columns_of
+
+    return sums.withColumns(request.columns(columns_of(sums), arithmetic.on_spark()))
+
+
+def _summarized(edges: SparkEdges, nodes: DataFrame) -> tuple[summary.Totals, dict[str, Any]]:
+    """The totals of the nodes' columns, and the figures of summary.json. Refuses sums that may have overflowed."""
+    from pyspark.sql import functions as F
+
+    is_faint = F.lit(False)  # whether a node's quadrangles weigh so little that they may have underflowed
+    if "weighted_quadrangles" in nodes.columns:
+        is_faint = (F.col("quadrangles") > 0) & (F.col("weighted_quadrangles") < underflow.LEAST_SAFE_SUM)
     with phase("summarize"):
         totals = summary.spark_totals(
             nodes,
             self_loops=F.count_if(F.col("loop_rows") > 0),
             loop_rows=F.sum("loop_rows"),
             largest_weight=F.max("largest_weight"),
-            faint_nodes=F.count_if(_is_faint(sums.columns)),
+            faint_nodes=F.count_if(is_faint),
         )
     loops = (sum(side[name] for side in totals.values()) for name in ("self_loops", "loop_rows"))
     figures = _figures(edges.row_count, edges.skipped_rows, totals, *loops)
-    figures |= group_figures(groups.count, list(groups.names.values())) if groups else {}
     cost.refuse_overflow(figures["max_degree"], figures["edges"], max(s["largest_weight"] for s in totals.values()))
-    if edges.weighted and not groups:
-        _warn_of_underflow(edges, settings, totals)
-    if "expected" in settings.extra:
-        degrees, squares = map(F.lit, _degree_sums(totals, figures))
-        if groups:
-            degrees, squares = F.col("degrees"), F.col("squared_degrees")
-        columns |= formulas.expected(F.col("degree"), degrees, squares, ops)
-
-    tables = {"groups": groups.figures(nodes)} if groups else {}
-    if by_edge is not None:
-        own = formulas.edge_measures({name: F.col(name) for name in by_edge.columns}, ops)
-        ends = SIDES if edges.bipartite else (F.least(*SIDES).alias("src"), F.greatest(*SIDES).alias("dst"))
-        tables["edges"] = by_edge.select(*keys, *ends, *(column.alias(name) for name, column in own.items()))
-    ids = ["id", "side"] if edges.bipartite else ["id"]
-    nodes = sums.select(*keys, *ids, *(column.alias(name) for name, column in columns.items()))
-    return Measured(nodes, engine, figures, cache.close, **tables)
+    return totals, figures
 
 
-def _is_faint(columns: Collection[str]) -> Column:
-    """Whether a node has quadrangles that weigh so little that they may have underflowed."""
+def _spark_tables(sums: SparkSums, request: Request, keys: list[Column], degree_sums: list[Column]) -> dict[str, Any]:
+    """The published `nodes` and any `edges`. Given the two `degree_sums`, nodes get the null model's columns."""
     from pyspark.sql import functions as F
 
-    if "weighted_quadrangles" not in columns:
-        return F.lit(False)
-    return (F.col("quadrangles") > 0) & (F.col("weighted_quadrangles") < underflow.LEAST_SAFE_SUM)
+    from quadspark.engines.sql.arcs import columns_of
 
-
-def _warn_of_underflow(edges: SparkEdges, settings: Settings, totals: summary.Totals) -> None:
-    """Finding the lightest weight takes a pass over the rows, which is spared if the nodes' sums show no harm."""
-    from quadspark.engines.spark import weights
-
-    has_faint_nodes = any(side["faint_nodes"] for side in totals.values())
-    if (has_faint_nodes or settings.edges) and weights.may_underflow(edges, settings.merge):
-        underflow.warn()
+    ops, bipartite = arithmetic.on_spark(), "side" in sums.nodes.columns
+    columns = request.columns(columns_of(sums.nodes), ops)
+    if degree_sums:
+        degrees, squared_degrees = degree_sums
+        columns |= expected(F.col("degree"), degrees, squared_degrees, ops)
+    ids = ["id", "side"] if bipartite else ["id"]
+    tables = {"nodes": sums.nodes.select(*keys, *ids, *(column.alias(name) for name, column in columns.items()))}
+    if sums.edges is not None:
+        columns = request.apply("edge_columns", columns_of(sums.edges), ops)
+        ends = SIDES if bipartite else (F.least(*SIDES).alias("src"), F.greatest(*SIDES).alias("dst"))
+        tables["edges"] = sums.edges.select(*keys, *ends, *(column.alias(name) for name, column in columns.items()))
+    return tables
 
 
 def _figures(rows: int, skipped_rows: int, totals: summary.Totals, self_loops: int, loop_rows: int) -> dict[str, Any]:
@@ -247,8 +258,13 @@ def group_figures(count: int, keys: list[str]) -> dict[str, Any]:
     return {"groups": count, "group_keys": keys}
 
 
-def _degree_sums(totals: summary.Totals, figures: dict[str, Any]) -> list[Any]:
+def _degree_sums(totals: summary.Totals, figures: dict[str, Any]) -> tuple[float, float]:
     """The sums of the degrees and of their squares, for the paper's Proposition 1. Warns where it does not hold."""
+    _warn_of_null_model(figures)
+    return 2.0 * figures["edges"], float(sum(2 * side["otc"] + side["degree"] for side in totals.values()))
+
+
+def _warn_of_null_model(figures: dict[str, Any]) -> None:
     edges, max_degree = figures["edges"], figures["max_degree"]
     if "groups" in figures:
         log.info("The null model assumes d^2 <= 2m in each group. Compare their max_degree and edges.")
@@ -259,4 +275,3 @@ def _degree_sums(totals: summary.Totals, figures: dict[str, Any]) -> list[Any]:
         )
     if "sides" in figures:
         log.warning("The null model ignores the two sides: it lets any node link to any other.")
-    return [2.0 * edges, float(sum(2 * side["otc"] + side["degree"] for side in totals.values()))]

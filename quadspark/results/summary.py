@@ -9,18 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quadspark.edges import SIDES
-from quadspark.engines import formulas
-from quadspark.engines.formulas import Arithmetic, Column
+from quadspark.engines import arithmetic
+from quadspark.engines.arithmetic import Arithmetic, Column
+from quadspark.engines.protocol import Measure
+from quadspark.measures.registry import all_measures, averaged
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-COUNTS = ("degree", "triangles", "quadrangles", "otc", "oqi")
-AVERAGED = (
-    *("clustering", "closure", "i_quad", "o_quad"),
-    *("weighted_i_quad", "weighted_o_quad", "directed_i_quad", "directed_o_quad", "fronczak", "zhang", "lind"),
-)
-DIRECTED_COUNTS = ("out_degree", *formulas.SHAPES)
 _DIVISORS = ("otc", "oqi")  # they are never published, so a group may add them up as floats, which cannot overflow
 
 # Sums of columns, with `nodes` and `max_degree`, for each side. A one-mode graph has the one side None.
@@ -35,7 +31,7 @@ def local_totals(columns: Mapping[str, np.ndarray], sides: np.ndarray | None) ->
         degrees = columns["degree"][rows]
         sums: dict[str, Any] = {"nodes": len(degrees), "max_degree": int(degrees.max(initial=0))}
         sums |= {name: _exact_sum(columns[name][rows]) for name in _counts(columns)}
-        return sums | {name: float(columns[name][rows].sum()) for name in AVERAGED if name in columns}
+        return sums | {name: float(columns[name][rows].sum()) for name in averaged() if name in columns}
 
     if sides is None:
         return {None: totals(slice(None))}
@@ -56,7 +52,7 @@ def spark_totals(nodes: DataFrame, **more: Any) -> Totals:
 
     sums = {"nodes": F.count("*"), "max_degree": F.max("degree"), **more}
     sums |= {name: F.sum(F.col(name).cast("decimal(28,0)")) for name in _counts(nodes.columns)}
-    sums |= {name: F.sum(name) for name in AVERAGED if name in nodes.columns}
+    sums |= {name: F.sum(name) for name in averaged() if name in nodes.columns}
     by_side = ["side"] if "side" in nodes.columns else []
     aggregates = [column.alias(name) for name, column in sums.items()]
     rows = _in_order_of_terms(nodes).groupBy(*by_side).agg(*aggregates).collect()
@@ -67,13 +63,13 @@ def spark_totals(nodes: DataFrame, **more: Any) -> Totals:
     return totals
 
 
-def figures(totals: Totals, ops: Arithmetic = formulas.NUMBERS) -> dict[str, Any]:
+def figures(totals: Totals, ops: Arithmetic = arithmetic.NUMBERS) -> dict[str, Any]:
     sides = list(totals.values())
     whole = {name: sum(side[name] for side in sides) for name in sides[0]}
 
     def averages(sums: Mapping[str, Column]) -> dict[str, Column]:
         return {
-            f"average_{name}": ops.ratio(sums[name], sums["nodes"]) for name in ("degree", *AVERAGED) if name in sums
+            f"average_{name}": ops.ratio(sums[name], sums["nodes"]) for name in ("degree", *averaged()) if name in sums
         }
 
     network = {
@@ -83,11 +79,9 @@ def figures(totals: Totals, ops: Arithmetic = formulas.NUMBERS) -> dict[str, Any
         "quadrangles": ops.divide(whole["quadrangles"], 4),
         "max_degree": reduce(ops.greatest, (side["max_degree"] for side in sides)),
         **averages(whole),
-        "global_clustering": ops.ratio(whole["triangles"], whole["otc"]),
-        "global_quad": ops.ratio(2 * whole["quadrangles"], whole["oqi"]),
     }
-    if "out_degree" in whole:
-        network |= {"arcs": whole["out_degree"], **{name: ops.divide(whole[name], 4) for name in formulas.SHAPES}}
+    for measure in _totalled_in(whole):
+        network |= measure.figures(whole, ops)
     if None not in totals:
         network["sides"] = {side: {"nodes": sums["nodes"], **averages(sums)} for side, sums in totals.items()}
     return network
@@ -114,7 +108,7 @@ def local_group_figures(
         return sums
 
     chosen = {None: slice(None)} if sides is None else {side: sides == at for at, side in enumerate(SIDES)}
-    return flat(figures({side: totals(rows) for side, rows in chosen.items()}, formulas.NUMPY))
+    return flat(figures({side: totals(rows) for side, rows in chosen.items()}, arithmetic.NUMPY))
 
 
 def spark_partial_sums(nodes: DataFrame, keys: Sequence[str], **more: Any) -> DataFrame:
@@ -144,7 +138,7 @@ def spark_group_figures(columns: Collection[str]) -> dict[str, Column]:
         return sums | {"max_degree": F.max(own("max_degree"))}
 
     chosen = {side: F.col("side") == side for side in SIDES} if "side" in columns else {None: F.lit(True)}
-    return flat(figures({side: totals(rows) for side, rows in chosen.items()}, formulas.on_spark()))
+    return flat(figures({side: totals(rows) for side, rows in chosen.items()}, arithmetic.on_spark()))
 
 
 def _in_order_of_terms(nodes: DataFrame) -> DataFrame:
@@ -152,17 +146,22 @@ def _in_order_of_terms(nodes: DataFrame) -> DataFrame:
 
     The id comes first, where there is one, since it settles almost every comparison at once.
     """
-    return nodes.sortWithinPartitions(*(name for name in ("id", *_DIVISORS, *AVERAGED) if name in nodes.columns))
+    return nodes.sortWithinPartitions(*(name for name in ("id", *_DIVISORS, *averaged()) if name in nodes.columns))
 
 
-def _counts(columns: Collection[str]) -> tuple[str, ...]:
-    return COUNTS + (DIRECTED_COUNTS if all(name in columns for name in DIRECTED_COUNTS) else ())
+def _totalled_in(columns: Collection[str]) -> list[Measure]:
+    """The measures of which a table has all the columns that the summary totals."""
+    return [measure for measure in all_measures() if all(name in columns for name in measure.totalled)]
+
+
+def _counts(columns: Collection[str]) -> list[str]:
+    return [name for measure in _totalled_in(columns) for name in measure.totalled]
 
 
 def _summed(columns: Collection[str]) -> dict[str, bool]:
     """The columns to add up for each group, and whether as integers."""
-    averaged = {name: False for name in AVERAGED if name in columns}
-    return {name: name not in _DIVISORS for name in _counts(columns)} | averaged
+    floats = {name: False for name in averaged() if name in columns}
+    return {name: name not in _DIVISORS for name in _counts(columns)} | floats
 
 
 def flat(network: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,8 @@ import networkx as nx
 import pytest
 
 from quadspark.engines import cost
+from quadspark.measures.cycles import Cycles
+from quadspark.measures.registry import request_for
 from quadspark.settings import Settings
 
 # In K(3,4) the three hubs come first, and each of the other four is the centre of a wedge for each pair of them.
@@ -52,14 +54,14 @@ def test_the_plan_and_the_job_give_the_same_warnings(quadspark, edges, monkeypat
 
 def test_sql_is_hopeless_where_tiles_is_not(caplog):
     rmat20 = cost.Size(nodes=646_493, edges=15_702_142, max_degree=64_000, wedges=56 * 10**8, all_wedges=0)
-    cost.warn_if_slow(rmat20, "memory", False, (), cores=2)
+    cost.warn_if_slow(rmat20, "memory", request_for(Settings()), cores=2)
     assert not caplog.text
-    cost.warn_if_slow(rmat20, "sql", False, (), cores=2)
+    cost.warn_if_slow(rmat20, "sql", request_for(Settings()), cores=2)
     assert "--engine tiles" in caplog.text
 
 
 def test_auto_starts_again_on_spark_when_the_nodes_are_too_many(quadspark, edges, monkeypatch, spark):
-    monkeypatch.setattr(cost, "BYTES_PER_NODE", (2**50, 2**50))
+    monkeypatch.setattr(Cycles, "bytes", Cycles.bytes._replace(memory_node=2**50))
     monkeypatch.setattr(cost, "GUESSED_ROWS_PER_NODE", 10**6)
     done = quadspark("plan", edges)
     assert table(done).items() >= (SIZE | {"engine": "tiles"}).items()
@@ -69,5 +71,5 @@ def test_auto_starts_again_on_spark_when_the_nodes_are_too_many(quadspark, edges
 @pytest.mark.parametrize("variation", ["edges", "directed"])
 def test_auto_leaves_room_for_edges_and_directions(monkeypatch, variation):
     monkeypatch.setattr(cost, "machine_memory", lambda: 24 << 30)
-    assert cost.fits_in_memory(10**9, False, Settings())
-    assert not cost.fits_in_memory(10**9, False, Settings(**{variation: True}))
+    assert cost.fits_in_memory(cost.guessed_memory(10**9, request_for(Settings())))
+    assert not cost.fits_in_memory(cost.guessed_memory(10**9, request_for(Settings(**{variation: True}))))

@@ -2,25 +2,53 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from quadspark import reference
-from quadspark.engines import formulas
+from quadspark.engines.arithmetic import NUMPY
 from quadspark.engines.spark import one_task
 from quadspark.engines.spark.cluster import Slots
-from quadspark.engines.tiles import pipeline, single
+from quadspark.engines.tiles import engine, pipeline
 from quadspark.engines.tiles.layout import Tiling
 from quadspark.engines.tiles.output import Output
 from quadspark.engines.tiles.split import split_rows
+from quadspark.measures.registry import request_for
+from quadspark.settings import Settings
 from tests.graphs import edge_columns, node_columns
 
 
-def tiling_of(variant, buckets, colours, slices, threads=1):
+class Variant(NamedTuple):
+    """A kind of graph, and what is asked of it."""
+
+    merge: str = "max"
+    weighted: bool = False
+    bipartite: bool = False
+    lind: bool = False
+    directed: bool = False
+    edges: bool = False
+
+    @property
+    def settings(self):
+        return Settings("tiles", self.merge, ("lind",) if self.lind else (), edges=self.edges, directed=self.directed)
+
+    @property
+    def request(self):
+        return request_for(self.settings, self.weighted)
+
+
+def tiling_of(variant, partitions, column_partitions, row_partitions, threads=1):
     slots = Slots(1, threads, 256 << 20)
-    return Tiling(variant, buckets, colours, slices, slots, slots)
+    return Tiling(variant.request, partitions, column_partitions, row_partitions, slots, slots, variant.bipartite)
+
+
+def input_batches(table, request, rows):
+    """The columns that `edge_rows.as_one_table` keeps."""
+    kept = [name for name in ("src", "dst", *request.input_columns) if name in table.column_names]
+    return table.select(kept).to_batches(rows)
 
 
 def delivered(outboxes):
@@ -33,19 +61,19 @@ def delivered(outboxes):
 
 
 def many_tiles(table, tiling):
-    output = Output.of("id", tiling.variant, is_final=False)
-    inboxes = delivered(split_rows(tiling, iter([batch])) for batch in table.to_batches(1 + len(table) // 2))
-    for stage, _, _ in pipeline.middle_stages(tiling, output):
-        inboxes = delivered(stage(*inbox) for inbox in inboxes)
-    return _apart(output, (batch for inbox in inboxes for batch in pipeline.last_stage(tiling, output, *inbox)))
+    output = Output.of(tiling.request, "id", tiling.bipartite)
+    batches = input_batches(table, tiling.request, 1 + len(table) // 2)
+    inboxes = delivered(split_rows(tiling, iter([batch])) for batch in batches)
+    *middle, last = pipeline.later_stages(tiling, output)
+    for stage in middle:
+        inboxes = delivered(stage.task(*inbox) for inbox in inboxes)
+    return _apart(output, (batch for inbox in inboxes for batch in last.task(*inbox)))
 
 
 def one_tile(table, variant):
-    output = Output.of("id", variant, is_final=True)
-    return _apart(
-        output,
-        one_task.task(partial(single.count_graph, variant, output, 1), variant.bipartite, iter(table.to_batches(50))),
-    )
+    output = Output.of(variant.request, "id", variant.bipartite)
+    work = partial(engine.count_in_task, variant.request, output, 1)
+    return _apart(output, one_task.task(work, variant.bipartite, iter(input_batches(table, variant.request, 50))))
 
 
 def _apart(output, batches):
@@ -79,11 +107,9 @@ def assert_sums_match_reference(nodes, edges, rows, variant):
     for i in graph if variant.directed else ():
         expected[i] |= reference.directed_measures(graph, arcs, i)
     sums = _columns(nodes)
-    if variant.weighted and "weighted_oqi" not in sums:
-        sums |= formulas.weighted_open_counts(sums, formulas.NUMPY)
     keys = list(map(node, sums.get("side", sums["id"]), sums["id"]))
-    measures = formulas.measures(sums, ["lind"] * variant.lind, formulas.NUMPY)
-    assert measures.keys() == node_columns(variant.weighted, variant.directed, ["lind"] * variant.lind)
+    measures = variant.request.columns(sums, NUMPY)
+    assert measures.keys() == node_columns(variant.weighted, variant.directed, variant.settings.extra)
     _assert_same(measures, keys, expected)
     if variant.weighted:
         heaviest = [max(graph[key].values(), default=0) for key in keys]
@@ -95,6 +121,6 @@ def assert_sums_match_reference(nodes, edges, rows, variant):
         keys = [(node("src", a), node("dst", b)) if variant.bipartite else tuple(sorted((a, b))) for a, b in pairs]
         pairs = [(i, j) for i in graph for j in graph[i] if (i[0] == "src" if variant.bipartite else i < j)]
         expected = {pair: reference.edge_measures(graph, *pair) for pair in pairs}
-        measures = formulas.edge_measures(sums, formulas.NUMPY)
+        measures = variant.request.apply("edge_columns", sums, NUMPY)
         assert measures.keys() == edge_columns(variant.weighted)
         _assert_same(measures, keys, expected)

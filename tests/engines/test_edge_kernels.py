@@ -5,20 +5,27 @@ import pyarrow as pa
 import pytest
 
 from quadspark import reference
+from quadspark.arrays import to_table
 from quadspark.edges import LocalEdges
-from quadspark.engines import formulas, tile_worker
+from quadspark.engines.arithmetic import NUMPY
+from quadspark.engines.local import cycle_counter
 from quadspark.engines.memory import counts, edge_tables
 from quadspark.engines.memory.graph import simple_graph
-from tests.engines.test_kernels import check_counts, matrix_of, skewed_rows
+from quadspark.measures.directed.spec import SHAPES
+from quadspark.results.nodes import node_columns
+from tests.engines.stages import Variant
+from tests.engines.test_kernels import check_counts, matrix_of, node_sums, skewed_rows
+
+WEIGHTED_EDGES = Variant(weighted=True, edges=True).request
 
 
 def test_edges_equal_the_closed_walks_through_them(monkeypatch):
-    monkeypatch.setattr(tile_worker, "FIRST_LIST_LENGTH", 16)
+    monkeypatch.setattr(cycle_counter, "FIRST_LIST_LENGTH", 16)
     monkeypatch.setattr(edge_tables, "EDGES_PER_TABLE", 9000)
     graph = simple_graph(LocalEdges(skewed_rows(1200, 50_000)))
-    sums, tables = counts.count_with_edges(graph, threads=3)
+    sums, tables = counts.count(graph, WEIGHTED_EDGES, threads=3)
     check_counts(graph, sums)
-    found = dict(pa.concat_tables(tables).to_pandas().items())
+    found = dict(pa.concat_tables(map(to_table, tables)).to_pandas().items())
     assert (found["src"] < found["dst"]).all() and len(found["src"]) == len(graph.neighbours) // 2
 
     ranks = np.zeros(1200, int)
@@ -36,23 +43,24 @@ def test_edges_equal_the_closed_walks_through_them(monkeypatch):
 def test_a_heavy_triangle_does_not_cancel_the_light_paths_around_an_edge():
     rows = [(0, 1, 1.0), (0, 2, 1.0), (1, 2, 1.0), (0, 3, 1e-14), (1, 4, 3e-15), (3, 4, 1e-13)]
     table = pa.table(dict(zip(("src", "dst", "weight"), zip(*rows, strict=True), strict=True)))
-    (found,) = counts.count_with_edges(simple_graph(LocalEdges(table)))[1]
-    for row in found.to_pylist():
+    (found,) = counts.count(simple_graph(LocalEdges(table)), WEIGHTED_EDGES).edges
+    columns = WEIGHTED_EDGES.apply("edge_columns", found, NUMPY)
+    for row in to_table({"src": found["src"], "dst": found["dst"], **columns}).to_pylist():
         expected = reference.edge_measures(reference.simple_graph(rows), row.pop("src"), row.pop("dst"))
         assert row == pytest.approx({name: expected[name] for name in row}, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("narrow_degrees", [tile_worker.NARROW_DEGREES, 5])
+@pytest.mark.parametrize("narrow_degrees", [cycle_counter.NARROW_DEGREES, 5])
 @pytest.mark.parametrize("seed", range(3))
 def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
-    monkeypatch.setattr(tile_worker, "NARROW_DEGREES", narrow_degrees)
+    monkeypatch.setattr(cycle_counter, "NARROW_DEGREES", narrow_degrees)
     table = skewed_rows(25, 60 + 90 * seed, seed).drop_columns("weight")
     table = table.append_column("both_ways", pa.array(np.arange(len(table)) % 7 == 0))
     rows = [tuple(row.values()) for row in table.to_pylist()]
     arcs = {(a, b) for a, b, _ in rows} | {(b, a) for a, b, both in rows if both}
     literal = reference.simple_graph((a, b, 1) for a, b in arcs)
     graph = simple_graph(LocalEdges(table), directed=True)
-    found = formulas.measures(counts.count(graph), (), formulas.NUMPY)
+    found = node_columns(graph)
     for rank, node in enumerate(graph.ids.to_pylist()):
         expected = reference.directed_measures(literal, arcs, node)
         assert {name: found[name][rank] for name in expected} == pytest.approx(expected)
@@ -61,7 +69,7 @@ def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
 def test_the_shapes_of_a_larger_graph_add_up_to_its_weighted_quadrangles():
     table = skewed_rows(1200, 50_000).drop_columns("weight")
     graph = simple_graph(LocalEdges(table), directed=True)
-    sums = counts.count(graph, threads=3)
+    sums = node_sums(graph, threads=3)
     a = matrix_of(graph, 1 + (graph.directions == 3)).toarray().astype(float)
     pairs = (a @ a) ** 2 - (a * a) @ (a * a)
-    assert np.array_equal(sum(sums[name] for name in formulas.SHAPES), (pairs.sum(axis=1) - pairs.diagonal()) / 2)
+    assert np.array_equal(sum(sums[name] for name in SHAPES), (pairs.sum(axis=1) - pairs.diagonal()) / 2)

@@ -24,8 +24,8 @@ PROGRAM = "from quadspark.engines.kernels.trial import wedges; print(wedges(5), 
 
 
 def test_the_sources_of_a_kernel_are_all_that_it_imports():
-    reached = sources.reachable_sources("quadspark.engines.kernels.lind")
-    assert {"quadspark.engines.formulas", "quadspark.engines.kernels.csr"} <= reached.keys()
+    reached = sources.reachable_sources("quadspark.measures.lind.local")
+    assert {"quadspark.measures.lind.spec", "quadspark.engines.kernels.csr"} <= reached.keys()
     assert "quadspark.cli.main" not in reached
 
 

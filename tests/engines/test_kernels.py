@@ -10,16 +10,22 @@ import pytest
 from scipy import sparse
 
 from quadspark.edges import EdgeStream, LocalEdges
-from quadspark.engines import tile, tile_worker
 from quadspark.engines.kernels import csr, edge_keys, row_sums
+from quadspark.engines.local import cycle_counter
 from quadspark.engines.memory import adjacency, counts
 from quadspark.engines.memory.graph import simple_graph
+from tests.engines.stages import Variant
 
 
 def skewed_rows(nodes, count, seed=1, skew=3):
     draw = np.random.default_rng(seed)
     src, dst = draw.permutation(nodes)[(nodes * draw.random((2, count)) ** skew).astype(int)]
     return pa.table({"src": src, "dst": dst, "weight": 10 ** draw.uniform(-2, 0, count)})
+
+
+def node_sums(graph, threads=2):
+    variant = Variant(weighted=graph.weights is not None, directed=graph.directions is not None)
+    return counts.count(graph, variant.request, threads).nodes
 
 
 def matrix_of(graph, weights=None):
@@ -44,28 +50,27 @@ def graph():
     return simple_graph(LocalEdges(skewed_rows(3000, 150_000)), threads=3)
 
 
-@pytest.mark.parametrize("narrow_degrees", [tile_worker.NARROW_DEGREES, 100])
+@pytest.mark.parametrize("narrow_degrees", [cycle_counter.NARROW_DEGREES, 100])
 def test_bitsets_and_lists_with_narrow_and_wide_counters(graph, monkeypatch, narrow_degrees):
-    monkeypatch.setattr(tile_worker, "NARROW_DEGREES", narrow_degrees)
-    monkeypatch.setattr(tile_worker, "FIRST_LIST_LENGTH", 16)
-    whole = tile.Block(graph.offsets, graph.neighbours, graph.weights, 0, 1)
-    index = csr.row_index(whole, counts.earlier_neighbours(graph))
+    monkeypatch.setattr(cycle_counter, "NARROW_DEGREES", narrow_degrees)
+    monkeypatch.setattr(cycle_counter, "FIRST_LIST_LENGTH", 16)
+    index = csr.row_index(graph.csr, graph.earlier_neighbours)
     stripes = np.diff(index.rows["first_stripe"])
     assert np.count_nonzero(stripes) > 255 and stripes.max() > 1 and index.rows["length"][:-1][stripes > 0].any()
 
-    sums = counts.count(graph, threads=3)
+    sums = node_sums(graph, threads=3)
     check_counts(graph, sums)
     weighted = cycles_by_algebra(matrix_of(graph, graph.weights))
     assert sums["weighted_triangles"] == pytest.approx(weighted[0], rel=1e-9)
     assert sums["weighted_quadrangles"] == pytest.approx(weighted[1], rel=1e-7)
-    assert np.array_equal(sums["weighted_quadrangles"], counts.count(graph, threads=3)["weighted_quadrangles"])
+    assert np.array_equal(sums["weighted_quadrangles"], node_sums(graph, threads=3)["weighted_quadrangles"])
 
 
-@pytest.mark.parametrize("centres", [tile_worker.NARROW_DEGREES - 1, tile_worker.NARROW_DEGREES, 70_000])
+@pytest.mark.parametrize("centres", [cycle_counter.NARROW_DEGREES - 1, cycle_counter.NARROW_DEGREES, 70_000])
 def test_counters_do_not_overflow_where_every_column_is_full(centres):
     src, dst = np.divmod(np.arange(300 * centres if centres < 9000 else 40 * centres), centres)
     hubs = int(src.max()) + 1
-    sums = counts.count(simple_graph(LocalEdges(pa.table({"src": src, "dst": dst}), bipartite=True)))
+    sums = node_sums(simple_graph(LocalEdges(pa.table({"src": src, "dst": dst}), bipartite=True)))
     assert set(sums["quadrangles"][:hubs]) == {(hubs - 1) * centres * (centres - 1) // 2}
     assert set(sums["quadrangles"][hubs:]) == {(centres - 1) * hubs * (hubs - 1) // 2}
 
@@ -100,7 +105,7 @@ def test_offsets_beyond_32_bits(graph, tmp_path, boundary):
     """The lists straddle the boundary in sparse files, whose other pages are never touched."""
     shift, arcs, nodes = boundary - len(graph.neighbours) // 2, len(graph.neighbours), len(graph.ids)
     neighbours = np.asarray(np.memmap(tmp_path / "neighbours", np.uint32, "w+", shape=shift + arcs))
-    offsets, earlier = graph.offsets + shift, counts.earlier_neighbours(graph)
+    offsets, earlier = graph.offsets + shift, graph.earlier_neighbours
     packed = sparse.tril(matrix_of(graph), format="csr").indices.astype(np.uint32)
     edge_keys.move_rows_apart(packed, earlier, offsets, neighbours)
     edge_keys.add_later_neighbours(
@@ -109,8 +114,8 @@ def test_offsets_beyond_32_bits(graph, tmp_path, boundary):
     assert np.array_equal(neighbours[shift:], graph.neighbours)
     assert np.array_equal(row_sums.sum_over_rows(offsets, neighbours, np.ones(nodes, np.uint32)), graph.degrees)
 
-    far = type(graph)(graph.ids, None, offsets, neighbours, None, 1.0, graph.loop_rows)
-    check_counts(graph, counts.count(far))
+    far = type(graph)(graph.ids, None, offsets, neighbours, graph.loop_rows)
+    check_counts(graph, node_sums(far))
     (tmp_path / "neighbours").unlink()
 
 

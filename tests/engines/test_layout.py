@@ -9,15 +9,15 @@ import pytest
 from benchmarks import graphs, sizing
 from quadspark.edges import LocalEdges
 from quadspark.engines import cost
-from quadspark.engines.memory import counts
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.engines.spark import cluster
 from quadspark.engines.spark.cluster import MIB, Resources, Slots
 from quadspark.engines.spark.statistics import Statistics
 from quadspark.engines.tiles import layout, pipeline
-from quadspark.engines.tiles.output import Output, Variant
+from quadspark.engines.tiles.output import Output
 from quadspark.engines.tiles.split import split_rows
 from tests.engines import stages
+from tests.engines.stages import Variant
 from tests.engines.test_kernels import skewed_rows
 
 YARN = {
@@ -67,10 +67,10 @@ def test_the_model_gives_the_shuffle_that_the_docs_state(edges, most_shuffle):
     assert layout.shuffle_bytes(graph, tiling) < most_shuffle
 
 
-def exact_survey(table):
+def exact_statistics(table):
     """A class for each node, with its true degree and number of earlier neighbours."""
     graph = simple_graph(LocalEdges(table))
-    degrees, earlier = graph.degrees.astype(float), counts.earlier_neighbours(graph).astype(float)
+    degrees, earlier = graph.degrees.astype(float), graph.earlier_neighbours.astype(float)
     most_rows = np.bincount(np.concatenate([table["src"], table["dst"]])).max()
     return Statistics(len(table), most_rows, 2, np.ones(len(degrees)), degrees, earlier)
 
@@ -85,19 +85,23 @@ def peak_of(stage, address, inbox):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("variant", [Variant(), Variant(weighted=True, edges=True)], ids=["plain", "weighted edges"])
+@pytest.mark.parametrize(
+    "variant",
+    [Variant(), Variant(weighted=True, edges=True), Variant(directed=True), Variant(lind=True)],
+    ids=["plain", "weighted edges", "directed", "lind"],
+)
 @pytest.mark.parametrize("memory", [3 * MIB, 6 * MIB])
 def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):
     table = skewed_rows(40_000, 600_000 // (1 + 3 * variant.weighted), skew=2)
     table = table if variant.weighted else table.drop_columns("weight")
     slots = Slots(1, 1, memory)
-    tiling = layout.plan_tiling(exact_survey(table), variant, Resources(slots, slots))
-    assert tiling.colours > 1 and tiling.buckets > 1
+    tiling = layout.plan_tiling(exact_statistics(table), variant.request, Resources(slots, slots))
+    assert tiling.column_partitions > 1 and tiling.partitions > 1
 
-    output = Output.of("id", variant, is_final=False)
+    output = Output.of(variant.request, "id", bipartite=False)
     inboxes = stages.delivered(split_rows(tiling, iter([batch])) for batch in table.to_batches(100_000))
     peaks = []
-    for stage, _, _ in pipeline.middle_stages(tiling, output):
+    for stage, _, _ in pipeline.later_stages(tiling, output)[:-1]:
         held = [(address, list(inbox)) for address, inbox in inboxes]
         inboxes = stages.delivered(stage(address, iter(inbox)) for address, inbox in held)  # which also compiles
         peaks.append(max(peak_of(stage, address, inbox) for address, inbox in held[:4]))
@@ -106,11 +110,13 @@ def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):
 
 def test_executors_with_little_overhead_get_a_warning(caplog):
     for split, is_warned in (("heap 12g, overhead 20g", False), ("heap 32g, default overhead", True)):
-        cost.warn_if_tiles_are_small(sizing.planned(10**10, sizing.SPLITS[split])[1].colours)
+        cost.warn_if_tiles_are_small(sizing.planned(10**10, sizing.SPLITS[split])[1].column_partitions)
         assert ("memoryOverhead" in caplog.text) == is_warned
 
 
 @pytest.mark.slow
 def test_the_model_is_near_the_measured_shuffle_and_memory(spark, tmp_path):
-    ((*_, model, measured),) = sizing.compare(spark, [graphs.find("rmat18", tmp_path).parquet], [2], 4, Variant())
+    ((*_, model, measured),) = sizing.compare(
+        spark, [graphs.find("rmat18", tmp_path).parquet], [2], 4, Variant().request
+    )
     assert model._asdict() == pytest.approx(measured._asdict(), rel=0.25)

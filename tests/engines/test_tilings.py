@@ -11,21 +11,19 @@ from quadspark.engines import on_spark
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.tiles import layout
 from quadspark.engines.tiles.layout import Tiling
-from quadspark.engines.tiles.output import Variant
-from quadspark.settings import Settings
 from tests import graphs
-from tests.engines.stages import assert_sums_match_reference
+from tests.engines.stages import Variant, assert_sums_match_reference
 
 
 @pytest.fixture
 def force(monkeypatch):
     """Cut even a small graph in this way, and hand back the tilings that were used."""
 
-    def force(buckets, colours, slices):
+    def force(*partitions):
         used = []
 
-        def plan_tiling(_, variant, resources):
-            used.append(Tiling(variant, buckets, colours, slices, resources.executors, resources.executors))
+        def plan_tiling(_, request, resources, bipartite):
+            used.append(Tiling(request, *partitions, resources.executors, resources.executors, bipartite))
             return used[-1]
 
         monkeypatch.setattr(layout, "one_tile_bytes", lambda *_: 2**60)
@@ -41,17 +39,14 @@ def check_sums(spark, variant):
     rows = [(*row, not number % 7) for number, row in enumerate(graphs.many_messy_graphs(25) + cancelling)]
     frame = spark.createDataFrame(rows, "src long, dst long, weight double, both_ways boolean")
     edges = SparkEdges(frame if variant.weighted else frame.drop("weight"), len(rows))
-    settings = Settings(
-        "tiles", variant.merge, ("lind",) * variant.lind, edges=variant.edges, directed=variant.directed
-    )
     with Cache() as cache:
-        _, *sums = on_spark.count(edges, settings, cache)
+        _, sums = on_spark.count(edges, variant.request, variant.settings, cache)
         tables = [one and pa.Table.from_pylist([row.asDict() for row in one.collect()]) for one in sums]
     assert not variant.weighted or all(True in one["cancelled"].to_pylist() for one in tables if one)
     assert_sums_match_reference(*tables, rows, variant)
 
 
-def test_colours_and_slices_with_weights_that_cancel(spark, force):
+def test_column_and_row_partitions_with_weights_that_cancel(spark, force):
     used = force(2, 2, 2)
     check_sums(spark, Variant("sum", weighted=True, directed=True, edges=True))
     assert [tiling.tiles for tiling in used] == [4]

@@ -10,7 +10,7 @@ from scipy.stats import chisquare, false_discovery_control
 
 import quadspark
 from quadspark.cli.main import main
-from quadspark.engines.formulas import SHAPES
+from quadspark.measures.directed.spec import SHAPES
 from quadspark.null_models import significance as driver
 from quadspark.results.summary import flat
 from tests.null_models.samples import KARATE, by_node, samples_of

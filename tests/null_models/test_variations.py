@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import quadspark
 from quadspark.cli.main import main
-from quadspark.engines.formulas import SHAPES
+from quadspark.measures.directed.spec import SHAPES
 from quadspark.null_models import tally
 from tests.null_models.samples import KARATE, by_node
 

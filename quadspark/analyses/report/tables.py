@@ -21,8 +21,8 @@ from quadspark.analyses.report.streaming import (
 )
 from quadspark.analyses.report.variation_tables import variation_tables
 from quadspark.edges import SIDES
-from quadspark.engines import formulas
 from quadspark.errors import InputError
+from quadspark.measures.expected import expected
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE
 from quadspark.output import Result
 from quadspark.output.result import stored_table
@@ -88,12 +88,12 @@ def aggregate(result: Result) -> ReportTables:
     hubs = 0
     tested = QUADS if "significance" in summary else ()
     sides = {side: _SideStatistics(COEFFICIENTS + weighted, tested) for side in (SIDES if bipartite else [WHOLE])}
-    columns = ["id", "degree", "quadrangles", *COEFFICIENTS, *weighted] + ["side"] * bipartite
+    columns = ["id", "degree", "quadrangles", *COEFFICIENTS, *weighted] + (["side"] if bipartite else [])
     columns += [f"{name}_{statistic}" for name in tested for statistic in TESTS]
     for nodes in frames(result, columns, keys):
         degree = nodes["degree"].to_numpy()
         stubs, squares = (degree_sums.loc[nodes[GROUP]] if GROUP in nodes else degree_sums).to_numpy().T
-        nodes = nodes.assign(**formulas.expected(degree, stubs, squares))
+        nodes = nodes.assign(**expected(degree, stubs, squares))
         hubs += int(np.count_nonzero(degree > np.sqrt(stubs)))  # the null model assumes that d^2 <= 2m
         for side, statistics in sides.items():
             statistics.add(nodes[nodes["side"] == side] if bipartite else nodes)

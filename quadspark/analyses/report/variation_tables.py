@@ -11,7 +11,7 @@ import pyarrow as pa
 from quadspark.analyses.report.frames import GROUP, frames, group_labels, readable
 from quadspark.analyses.report.streaming import TopRows
 from quadspark.edges import SIDES
-from quadspark.engines.formulas import SHAPES
+from quadspark.measures.directed.spec import SHAPES
 from quadspark.output import Result
 from quadspark.results.groups.windows import WINDOW_START
 
@@ -32,7 +32,7 @@ def variation_tables(result: Result) -> dict[str, pd.DataFrame]:
 def _strongest_edges(result: Result) -> pd.DataFrame:
     stored = result.table("edges")
     columns = [*SIDES, "triangles", "quadrangles", "paths", "quad"]
-    columns += ["weight", "weighted_quadrangles", "weighted_quad"] * ("weight" in stored.schema.names)
+    columns += [name for name in ("weight", "weighted_quadrangles", "weighted_quad") if name in stored.schema.names]
     top = TopRows("quadrangles", LISTED_EDGES)
     for edges in frames(stored, columns, result.summary.get("group_keys", [])):
         top.add(edges)

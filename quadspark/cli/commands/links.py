@@ -57,7 +57,7 @@ def plan(args: argparse.Namespace) -> None:
     if unused := [name for name in ("extra", "edges", "by", "time", "window", "directed") if getattr(args, name)]:
         raise InputError(f"--top estimates `quadspark links predict`, which has no --{unused[0]}. Leave one out.")
     options = PredictionOptions(args.top)
-    with open_job(args, other_inputs=_for_nodes(args), fits=cost.fits_in_memory) as job:
+    with open_job(args, other_inputs=_for_nodes(args), row_bytes=cost.GUESSED_BYTES_PER_ROW) as job:
         edges, chosen = job.read(), _read_chosen(job)
 
         from quadspark.links.placement import estimate_prediction
@@ -128,7 +128,9 @@ def _links_job(
     """A job that ends by saying what it wrote."""
     if args.weight is not None or args.merge != "max":
         log.warning("Link features are unweighted: --weight and --merge do not change them.")
-    with open_job(args, other_inputs=other_inputs, fits=cost.fits_in_memory, driver_writes=driver_writes) as job:
+    with open_job(
+        args, other_inputs=other_inputs, row_bytes=cost.GUESSED_BYTES_PER_ROW, driver_writes=driver_writes
+    ) as job:
         yield job
     print(
         f"Wrote {', '.join(written)} and summary.json to {reading.redact(job.folder.path)} in {duration(job.elapsed)}."

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from quadspark.cli.commands import links
 from quadspark.cli.job import on_spark_if_too_large, open_job
 from quadspark.cli.job_flags import add_edges_flag, add_extra_flag, add_graph_flags, add_job_flags
 from quadspark.cli.terminal import print_table
 from quadspark.edges import EdgeStream, SparkEdges
+from quadspark.engines import cost
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark.cache import Cache
+from quadspark.measures.registry import request_for
 from quadspark.runtime import properties
 from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import phase
 from quadspark.settings import Settings
-
-if TYPE_CHECKING:
-    from quadspark.engines.cost import Size
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,58 +60,60 @@ def _united(edges: EdgeStream | SparkEdges, settings: Settings, cache: Cache) ->
 
 
 def _in_memory(edges: EdgeStream, settings: Settings) -> dict[str, Any]:
-    from quadspark.engines import cost, in_memory
+    from quadspark.engines import in_memory
 
-    graph = in_memory.read_graph(edges, settings)
-    size, weighted, cores = in_memory.graph_size(graph), graph.weights is not None, CORES
-    cost.warn_if_slow(size, "memory", weighted, settings.extra, cores)
-    memory = cost.memory_needed(graph.row_count, size.nodes, weighted, settings)
+    request = request_for(settings, edges.weighted)
+    graph = in_memory.read_graph(edges, request, settings.engine)
+    size, cores = in_memory.graph_size(graph), CORES
+    cost.warn_if_slow(size, "memory", request, cores)
+    memory = cost.memory_needed(graph.row_count, size.nodes, request)
     needs = {"engine": "memory", "memory": cost.in_bytes(memory)}
-    return _estimates(size, needs, cost.seconds(size, "memory", weighted, cores), settings, cores)
+    return _estimates(size, needs, cost.seconds(size, "memory", request, cores), request, cores)
 
 
 def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
     """One pass over the edges. The wedges are an estimate, and beyond 100,000 rows so are the other sizes."""
-    from quadspark.engines import cost, on_spark
+    from quadspark.engines import on_spark
     from quadspark.engines.spark.statistics import estimate_statistics
     from quadspark.engines.tiles import engine as tiles
     from quadspark.engines.tiles import layout
 
-    spark, weighted = edges.rows.sparkSession, settings.is_weighted(edges.weighted)
+    spark, request = edges.rows.sparkSession, request_for(settings, edges.weighted)
     engine = on_spark.choose_engine(spark, settings.engine)
     with phase("survey"):
         graph = estimate_statistics(edges)
     size = graph.size
     if engine == "sql":
         cores = properties.cores(spark)
-        cost.warn_if_slow(size, "sql", weighted, settings.extra, cores)
-        needs = {"engine": "sql", "shuffle volume": cost.in_bytes(cost.sql_shuffle_bytes(size, weighted))}
-        return _estimates(size, needs, cost.seconds(size, "sql", weighted, cores), settings, cores)
+        cost.warn_if_slow(size, "sql", request, cores)
+        needs = {"engine": "sql", "shuffle volume": cost.in_bytes(cost.sql_shuffle_bytes(size, request))}
+        return _estimates(size, needs, cost.seconds(size, "sql", request, cores), request, cores)
 
-    plan = tiles.plan(edges, settings, graph)
+    plan = tiles.plan(edges, request, settings.tile_memory, graph)
     cores, tiling = plan.resources.cores, plan.tiling
     if tiling is None:
         threads = plan.resources.executors.threads
-        count, memory = 1, layout.one_tile_bytes(graph.rows, size.nodes, graph.id_bytes, plan.variant, threads)
+        count, memory = 1, layout.one_tile_bytes(graph.rows, size.nodes, graph.id_bytes, request, threads)
         shuffled = 0 if plan.resources.is_local else graph.rows * layout.BYTES_PER_SHUFFLED_ROW
-        seconds = layout.one_tile_seconds(graph, plan.variant, plan.resources)
+        seconds = layout.one_tile_seconds(graph, request, plan.resources)
     else:
         rest = graph if plan.most_hub_rows is None else graph.without_hubs(plan.most_hub_rows)
-        count, memory = tiling.tiles, max(layout.tile_task_bytes(rest, tiling), layout.bucket_task_bytes(rest, tiling))
+        count, memory = (
+            tiling.tiles,
+            max(layout.tile_task_bytes(rest, tiling), layout.partition_task_bytes(rest, tiling)),
+        )
         shuffled = layout.shuffle_bytes(rest, tiling)
-        seconds = cost.seconds(size, "tiles", weighted, cores, tiling.colours)
+        seconds = cost.seconds(size, "tiles", request, cores, tiling.column_partitions)
         if plan.most_hub_rows is not None:  # the joins, but for the hubs' wedges, which a sample cannot tell
             joined = replace(size, wedges=0)
-            shuffled += cost.sql_shuffle_bytes(joined, weighted)
-            seconds += cost.seconds(joined, "sql", weighted, cores)
+            shuffled += cost.sql_shuffle_bytes(joined, request)
+            seconds += cost.seconds(joined, "sql", request, cores)
     sizes = {"memory per task": cost.in_bytes(memory), "shuffle volume": cost.in_bytes(shuffled)}
-    return _estimates(size, {"engine": "tiles", "tiles": count, **sizes}, seconds, settings, cores)
+    return _estimates(size, {"engine": "tiles", "tiles": count, **sizes}, seconds, request, cores)
 
 
-def _estimates(size: Size, needs: dict[str, Any], seconds: float, settings: Settings, cores: int) -> dict[str, Any]:
-    from quadspark.engines import cost
-
-    seconds += cost.lind_seconds(size, needs["engine"], cores) if "lind" in settings.extra else 0
+def _estimates(size: cost.Size, needs: dict[str, Any], seconds: float, request: Request, cores: int) -> dict[str, Any]:
+    seconds += cost.all_wedges_seconds(size, needs["engine"], request.measures, cores)
     return {
         "nodes": size.nodes,
         "edges": size.edges,

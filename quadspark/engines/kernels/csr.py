@@ -1,7 +1,7 @@
 """The two halves of the wedges w-v-u that the kernels visit, and the index that leads from the first to the second.
 
 A row's first ends are hubs, and in a row of a well-linked centre they lie so close together that a bitset holds them in
-less room and adds them in less time. The index keeps that part of each row as a bitset, and points into the block for
+less room and adds them in less time. The index keeps that part of each row as a bitset, and points into the CSR for
 the rest.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u32, u64
 from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
 
 # A stripe of a bitset takes as long to count as this many listed ends.
@@ -19,23 +19,23 @@ ENDS_PER_STRIPE = 10
 # The counters of these columns fit in the second-level cache, and their sum in 32 bits.
 MOST_STRIPES = 128
 
-# Indices are unsigned in the hot loops, which spares Numba's test for negative ones.
-U = np.uint64
-ONE = U(1)
-
-NO_DIRECTIONS = np.empty(0, np.uint8)
+# Kernels take empty arrays for the attributes that a graph lacks.
+NO_WEIGHTS, NO_DIRECTIONS = np.empty(0), np.empty(0, np.uint8)
 ROW = np.dtype([("start", np.uint64), ("length", np.uint32), ("first_stripe", np.uint32)])
 
 
-class Block(NamedTuple):
-    """The second edges v-u, for the nodes u of one colour: u has rank `end * colours + colour`."""
+class Csr(NamedTuple):
+    """The second edges v-u, as compressed sparse rows. It holds the ends u of one column partition.
+
+    A node is in the column partition `rank % column_partitions`, and its number there is `rank // column_partitions`.
+    """
 
     offsets: np.ndarray  # a row for each centre v
     ends: np.ndarray  # ascending within each row
-    weights: np.ndarray
-    colour: int
-    colours: int
-    directions: np.ndarray = NO_DIRECTIONS  # as `directed` describes them
+    weights: np.ndarray = NO_WEIGHTS
+    directions: np.ndarray = NO_DIRECTIONS
+    column_partition: int = 0
+    column_partitions: int = 1
 
 
 class Starts(NamedTuple):
@@ -44,9 +44,13 @@ class Starts(NamedTuple):
     ranks: np.ndarray
     offsets: np.ndarray
     neighbours: np.ndarray  # the rank of v, ascending within each list
-    rows: np.ndarray  # the block's row for v
-    weights: np.ndarray
+    rows: np.ndarray  # the CSR's row for v
+    weights: np.ndarray = NO_WEIGHTS
     directions: np.ndarray = NO_DIRECTIONS
+
+    def between(self, first: int, stop: int) -> Starts:
+        """The starts `first:stop`. Their lists stay where they are."""
+        return self._replace(ranks=self.ranks[first:stop], offsets=self.offsets[first : stop + 1])
 
 
 class RowIndex(NamedTuple):
@@ -54,40 +58,41 @@ class RowIndex(NamedTuple):
     bitsets: np.ndarray
 
 
-def row_index(block: Block, lengths: np.ndarray) -> RowIndex:
+def row_index(csr: Csr, lengths: np.ndarray) -> RowIndex:
     """Index the first `lengths` ends of each row."""
     rows = np.zeros(len(lengths) + 1, ROW)
-    stripes = _split_rows(block.offsets, block.ends, lengths, rows)
+    stripes = _split_rows(csr.offsets, csr.ends, lengths, rows)
     bitsets = np.zeros(stripes * STRIPE_BYTES, np.uint8)
     if stripes:
-        _set_bits(block.offsets, block.ends, rows, bitsets)
+        _set_bits(csr.offsets, csr.ends, rows, bitsets)
     return RowIndex(rows, bitsets)
 
 
 @inner_kernel
-def ends_before(rank: int, colour: int, colours: int) -> int:
-    """How many nodes of the colour come before the rank."""
-    return np.int64(rank) if colours == 1 else (np.int64(rank) + colours - 1 - colour) // colours
+def ends_before(csr: Csr, rank: int) -> int:
+    """How many nodes of the CSR's column partition come before the rank."""
+    partitions = csr.column_partitions
+    return i64(rank) if partitions == 1 else (i64(rank) + partitions - 1 - csr.column_partition) // partitions
 
 
 @inner_kernel
-def end_of(rank: int, colour: int, colours: int) -> int:
-    """The node's place among the ends of the colour, or -1 if it has another colour."""
-    if colours == 1:
-        return np.int64(rank)
-    end = np.uint32(rank) // np.uint32(colours)
-    return np.int64(end) if end * colours + colour == rank else -1
+def end_of(csr: Csr, rank: int) -> int:
+    """The node's number among the CSR's ends, or -1 if it is in another column partition."""
+    if csr.column_partitions == 1:
+        return i64(rank)
+    end = u32(rank) // u32(csr.column_partitions)
+    return i64(end) if end * csr.column_partitions + csr.column_partition == rank else -1
 
 
 @inner_kernel
-def first_not_below(entries: np.ndarray, first: U, stop: U, limit: int) -> U:
+def first_not_below(entries: np.ndarray, first: int, stop: int, limit: int) -> int:
     """The first place in `first:stop` whose entry is at least `limit`, or `stop`. The entries ascend."""
     if first == stop or entries[stop - ONE] < limit:
         return stop
     length = stop - first
     while length > ONE:
         half = length >> ONE
-        first += half * U(entries[first + half - ONE] < limit)
+        first += half * u64(entries[first + half - ONE] < limit)
         length -= half
     return first
 
@@ -97,10 +102,10 @@ def _split_rows(offsets: np.ndarray, ends: np.ndarray, lengths: np.ndarray, rows
     """Give each row the bitset that saves the most time. Returns the stripes of all of them."""
     total = 0
     for row in range(len(lengths)):
-        start, length = offsets[row], np.int64(lengths[row])
+        start, length = offsets[row], i64(lengths[row])
         best_saving = stripes = covered = 0
         for position in range(2 * ENDS_PER_STRIPE, length):
-            needed = np.int64(ends[start + position]) // STRIPE_COLUMNS + 1
+            needed = i64(ends[start + position]) // STRIPE_COLUMNS + 1
             if needed > MOST_STRIPES:
                 break
             if position + 1 - needed * ENDS_PER_STRIPE > best_saving:
@@ -114,7 +119,7 @@ def _split_rows(offsets: np.ndarray, ends: np.ndarray, lengths: np.ndarray, rows
 @lean_kernel
 def _set_bits(offsets: np.ndarray, ends: np.ndarray, rows: np.ndarray, bitsets: np.ndarray) -> None:
     for row in range(len(rows) - 1):
-        for at in range(offsets[row], np.int64(rows[row].start)):
-            stripe, column = divmod(np.int64(ends[at]), STRIPE_COLUMNS)
+        for at in range(offsets[row], i64(rows[row].start)):
+            stripe, column = divmod(i64(ends[at]), STRIPE_COLUMNS)
             bit, byte = divmod(column, STRIPE_BYTES)
             bitsets[(rows[row].first_stripe + stripe) * STRIPE_BYTES + byte] |= 1 << bit

@@ -23,6 +23,7 @@ i64: Callable[[Any], int] = cast(Any, np.int64)
 ONE = u64(1)  # A signed 1 would make a sum with an unsigned number signed.
 
 _CHOSEN_CACHE: str = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+_njit: Any = numba.njit  # Its annotations lack the options that lean kernels use.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -31,17 +32,17 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Never `parallel=True`: the caller knows how many cores are its own, and runs the kernel on that many threads.
     """
-    return _cached(numba.njit(**_OPTIONS)(function), _KernelCache)
+    return _cached(_njit(**_OPTIONS)(function), _KernelCache)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no arrays, and so need not count references: threads would fight over those counts."""
-    return _cached(numba.njit(**_OPTIONS, _nrt=False)(function), _LeanKernelCache)
+    return _cached(_njit(**_OPTIONS, _nrt=False)(function), _LeanKernelCache)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
     """A lean kernel that only other kernels call. Leaving out its entry from Python shortens the compilation."""
-    return numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
+    return _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
 
 
 class _ContentLocator:
@@ -77,10 +78,10 @@ class _ContentLocator:
 
 class _KernelCacheImpl(CompileResultCacheImpl):
     # Numba's own locator for zip files goes by their path, and fails late if its folder is not writable.
-    _locator_classes = (
+    _locator_classes = [  # noqa: RUF012
         _ContentLocator,
         *(kind for kind in CompileResultCacheImpl._locator_classes if "Zip" not in kind.__name__),
-    )
+    ]
 
 
 class _KernelCache(FunctionCache):

@@ -10,8 +10,8 @@ The loops start from w and count at u. Most wedges end at one of a few hubs, so 
 The listed ends of all of w's rows are first copied side by side: short rows then cost no loop each, and the processor
 can wait for many counters at once.
 
-`engines.tile.Tile` guarantees the input: rows that ascend, no repeats or self-loops, zeroed counters, and counters that
-can hold eight times the degree of each start.
+The caller guarantees the input: rows that ascend, no repeats or self-loops, and zeroed counters that can hold eight
+times the degree of each start.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.engines.kernels.by_edge import credit_quadrangles, credit_triangles, credit_weights
-from quadspark.engines.kernels.csr import ONE, Block, RowIndex, Starts, U, end_of, ends_before
-from quadspark.engines.kernels.jit import inner_kernel, lean_kernel
+from quadspark.engines.kernels.csr import Csr, RowIndex, Starts, end_of, ends_before
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.vectors import (
     COPIED_AT_ONCE,
     STRIPE_BYTES,
@@ -33,117 +33,84 @@ from quadspark.engines.kernels.vectors import (
 from quadspark.engines.kernels.weighted import weigh
 from quadspark.engines.kernels.workspace import EdgeSums, PartialSums, Weighing, Workspace
 
-EIGHT = U(COPIED_AT_ONCE)
+EIGHT = u64(COPIED_AT_ONCE)
 # Rows lie anywhere in memory, so one is fetched while the loop is this many rows before it.
-ROWS_AHEAD = U(8)
-ENDS_PER_CACHE_LINE = U(16)
+ROWS_AHEAD = u64(8)
+ENDS_PER_CACHE_LINE = u64(16)
 ROWS_PER_BYTE_COUNTER = 255
 
 
 @lean_kernel
 def count(
-    block: Block,
+    csr: Csr,
     index: RowIndex,
     starts: Starts,
-    first: int,
-    last: int,
     space: Workspace,
     sums: PartialSums,
     weighing: Weighing | None,
     edge_sums: EdgeSums | None,
 ) -> int:
-    """Count from the starts `first:last`. Returns `last`, or the start whose wedges the workspace has no room for.
+    """Count from the starts in order. Returns how many are done, which is fewer than all if the workspace is too small.
 
-    What the centres gain is left in `sums.centre_quadrangles` for each first edge, counted from the start `first`.
+    Weights and edges read the counters while they are live, which is faster than a pass of their own.
     """
-    counters, listed = space.counters, space.listed
-    for start in range(first, last):
-        limit = ends_before(starts.ranks[start], block.colour, block.colours)
-        first_edge, last_edge = U(starts.offsets[start]), U(starts.offsets[start + 1])
-        wedges, dense_count = _gather(block.ends, index.rows, starts.rows, first_edge, last_edge, limit, space)
-        if wedges < 0:
+    for start in range(len(starts.ranks)):
+        limit = ends_before(csr, starts.ranks[start])
+        first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
+        listed, dense = _list_wedges(csr.ends, index.rows, starts.rows, first_edge, last_edge, limit, space)
+        if listed < 0:
             return start
-        if wedges + dense_count == 0:
+        if listed + dense == 0:
             continue
         rows = starts.rows[first_edge:last_edge]
-        width = _count_bitsets(index, rows, dense_count, limit, space) if dense_count else 0
+        width = _count_bitsets(index, rows, dense, limit, space) if dense else 0
+        repeated = _count_listed(listed, width, space)
 
-        # Count the listed wedges, and note the ends that get a second one. A lone wedge is in no quadrangle.
-        repeated, repeated_count = space.spare, U(0)
-        for at in range(U(wedges)):
-            end = listed[at]
-            earlier = counters[end]
-            counters[end] = earlier + 1
-            repeated[repeated_count] = end
-            repeated_count += U((earlier == 1) & (end >= width))
-
-        triangles = 0
-        for edge in range(first_edge, last_edge):
-            if starts.neighbours[edge] >= starts.ranks[start]:
-                break
-            end = end_of(starts.neighbours[edge], block.colour, block.colours)
-            if end >= 0 and counters[U(end)]:
-                triangles += counters[U(end)]
-                sums.end_triangles[U(end)] += counters[U(end)]
-        sums.start_triangles[start] += 2 * triangles
-
-        quadrangles = _add_bitset_columns(width, space, sums.end_quadrangles)
-        for at in range(repeated_count):
-            gain = _pairs(counters[repeated[at]])
-            sums.end_quadrangles[repeated[at]] += gain
-            quadrangles += gain
+        triangles = _credit_triangles(csr, starts, start, space.counters, sums)
+        quadrangles = _credit_ends(width, repeated, space, sums.end_quadrangles)
         if quadrangles:
             sums.start_quadrangles[start] += quadrangles
-            gains = sums.centre_quadrangles[
-                first_edge - U(starts.offsets[first]) : last_edge - U(starts.offsets[first])
-            ]
+            centres = sums.centre_quadrangles[first_edge - u64(starts.offsets[0]) : last_edge - u64(starts.offsets[0])]
             if edge_sums is None:
-                _set_listed_gains(U(wedges), space, gains)
-                for edge in space.dense_edges[:dense_count]:
-                    stripe, stripes = _stripes(index, U(rows[edge]), width // STRIPE_COLUMNS)
-                    gains[edge] += sum_at_bits(index.bitsets, stripe, stripes, space.others)
+                _credit_listed_centres(u64(listed), space, centres)
+                _credit_dense_centres(index, rows, dense, width, space, centres)
             else:
-                credit_quadrangles(block, index.rows, starts, start, limit, space, edge_sums)
+                credit_quadrangles(csr, index.rows, starts, start, limit, space, edge_sums)
                 for edge in range(first_edge, last_edge):
-                    gains[edge - first_edge] = edge_sums.first_quadrangles[edge]
+                    centres[edge - first_edge] = edge_sums.first_quadrangles[edge]
         if edge_sums is not None and triangles:
-            credit_triangles(block, index, starts, start, counters, edge_sums)
+            credit_triangles(csr, index, starts, start, space.counters, edge_sums)
         if weighing is not None and quadrangles + triangles:
             if edge_sums is not None:
-                credit_weights(block, index.rows, starts, start, limit, space, edge_sums)
-            weigh(block, index.rows, starts, start, limit, width, space, weighing)
-
-        is_swept = 8 * wedges >= limit
-        for end in range(U(limit if is_swept else width)):
-            counters[end] = 0
-        for at in range(U(0 if is_swept else wedges)):
-            counters[listed[at]] = 0
-    return last
+                credit_weights(csr, index.rows, starts, start, limit, space, edge_sums)
+            weigh(csr, index.rows, starts, start, limit, width, space, weighing)
+        _clear_counters(listed, width, limit, space)
+    return len(starts.ranks)
 
 
 @inner_kernel
-def _gather(
-    ends: np.ndarray, index: np.ndarray, rows: np.ndarray, first_edge: U, last_edge: U, limit: int, space: Workspace
+def _list_wedges(
+    ends: np.ndarray, index: np.ndarray, rows: np.ndarray, first_edge: int, last_edge: int, limit: int, space: Workspace
 ) -> tuple[int, int]:
     """Fill `listed`, `bounds` and `dense_edges`. Returns the lengths of the first and last, or -1 for lack of room."""
-    listed, final_edge = space.listed, U(len(rows) - 1)
-    wedges = dense_count = U(0)
+    listed, final_edge = space.listed, u64(len(rows) - 1)
+    wedges = dense_count = u64(0)
     for edge in range(first_edge, last_edge):
         prefetch(index, rows[min(edge + ROWS_AHEAD + ROWS_AHEAD, final_edge)])
         coming = index[rows[min(edge + ROWS_AHEAD, final_edge)]]
         prefetch(ends, coming.start)
         prefetch(ends, coming.start + coming.length)
-        for line in range(ENDS_PER_CACHE_LINE, U(coming.length), ENDS_PER_CACHE_LINE):
+        for line in range(ENDS_PER_CACHE_LINE, u64(coming.length), ENDS_PER_CACHE_LINE):
             prefetch(ends, coming.start + line)
 
-        row = U(rows[edge])
-        at, length = index[row].start, U(index[row].length)
+        row = u64(rows[edge])
+        at, length = index[row].start, u64(index[row].length)
         space.dense_edges[dense_count] = edge - first_edge
-        dense_count += U(index[row + ONE].first_stripe != index[row].first_stripe)
-        if wedges + length + EIGHT >= U(len(listed)):
+        dense_count += u64(index[row + ONE].first_stripe != index[row].first_stripe)
+        if wedges + length + EIGHT >= u64(len(listed)):
             return -1, 0
-        if at + length + EIGHT <= U(len(ends)):
-            copied = U(0)
+        if at + length + EIGHT <= u64(len(ends)):
+            copied = u64(0)
             while True:
                 copy_eight(ends, at + copied, listed, wedges + copied)
                 copied += EIGHT
@@ -158,64 +125,117 @@ def _gather(
             kept -= ONE
         wedges += kept
         space.bounds[edge - first_edge] = wedges
-    return np.int64(wedges), np.int64(dense_count)
+    return i64(wedges), i64(dense_count)
 
 
 @inner_kernel
-def _stripes(index: RowIndex, row: U, most: int) -> tuple[int, int]:
-    first = np.int64(index.rows[row].first_stripe)
-    return first, min(np.int64(index.rows[row + ONE].first_stripe) - first, most)
+def _stripes(index: RowIndex, row: int, most: int) -> tuple[int, int]:
+    first = i64(index.rows[row].first_stripe)
+    return first, min(i64(index.rows[row + ONE].first_stripe) - first, most)
 
 
 @inner_kernel
 def _count_bitsets(index: RowIndex, rows: np.ndarray, dense_count: int, limit: int, space: Workspace) -> int:
-    """Returns how many columns the widest bitset reaches."""
+    """Add the wedges in the rows' bitsets to the counters. Returns how many columns the widest bitset reaches."""
     most, width = (limit + STRIPE_COLUMNS - 1) // STRIPE_COLUMNS, 0
     counters, byte_counters = space.counters, space.byte_counters
     for batch in range(0, dense_count, ROWS_PER_BYTE_COUNTER):
         for at in range(batch, min(batch + ROWS_PER_BYTE_COUNTER, dense_count)):
-            coming, stripes = _stripes(index, U(rows[space.dense_edges[min(at + 4, dense_count - 1)]]), most)
+            coming, stripes = _stripes(index, u64(rows[space.dense_edges[min(at + 4, dense_count - 1)]]), most)
             for stripe in range(coming, coming + stripes + 1, 2):
                 prefetch(index.bitsets, stripe * STRIPE_BYTES)
-            first, stripes = _stripes(index, U(rows[space.dense_edges[at]]), most)
+            first, stripes = _stripes(index, u64(rows[space.dense_edges[at]]), most)
             add_bits(index.bitsets, first, stripes, byte_counters)
             width = max(width, stripes * STRIPE_COLUMNS)
-        for end in range(U(min(width, limit))):
+        for end in range(u64(min(width, limit))):
             counters[end] += byte_counters[end]
-        for end in range(U(width)):
+        for end in range(u64(width)):
             byte_counters[end] = 0
     return width
 
 
 @inner_kernel
-def _add_bitset_columns(width: int, space: Workspace, end_quadrangles: np.ndarray) -> int:
-    """Give the ends in the bitsets' columns their quadrangles, fill `others`, and return the start's quadrangles."""
+def _count_listed(wedges: int, width: int, space: Workspace) -> int:
+    """Add the listed wedges to the counters. A lone wedge is in no quadrangle.
+
+    So the ends beyond the bitsets that get a second wedge are put in `spare`, and their number is returned.
+    """
+    counters, listed, repeated, repeated_count = space.counters, space.listed, space.spare, u64(0)
+    for at in range(u64(wedges)):
+        end = listed[at]
+        earlier = counters[end]
+        counters[end] = earlier + 1
+        repeated[repeated_count] = end
+        repeated_count += u64((earlier == 1) & (end >= width))
+    return repeated_count
+
+
+@inner_kernel
+def _credit_triangles(csr: Csr, starts: Starts, start: int, counters: np.ndarray, sums: PartialSums) -> int:
+    """Each wedge that ends at a neighbour of the start is a triangle. Returns how many there are."""
+    triangles = 0
+    for edge in range(u64(starts.offsets[start]), u64(starts.offsets[start + 1])):
+        if starts.neighbours[edge] >= starts.ranks[start]:
+            break
+        end = end_of(csr, starts.neighbours[edge])
+        if end >= 0 and counters[u64(end)]:
+            triangles += counters[u64(end)]
+            sums.end_triangles[u64(end)] += counters[u64(end)]
+    sums.start_triangles[start] += 2 * triangles
+    return triangles
+
+
+@inner_kernel
+def _credit_ends(width: int, repeated: int, space: Workspace, end_quadrangles: np.ndarray) -> int:
+    """Give each end a quadrangle for each pair of its wedges, fill `others`, and return the start's quadrangles."""
     counters, others, quadrangles = space.counters, space.others, 0
-    for end in range(U(width)):
+    for end in range(u64(width)):
         others[end] = max(counters[end], 1) - 1
-    for end in range(U(width)):
-        gain = np.int64(U(counters[end]) * U(others[end]) >> ONE)
-        end_quadrangles[end] += gain
-        quadrangles += gain
+    for end in range(u64(width)):
+        pairs = i64(u64(counters[end]) * u64(others[end]) >> ONE)
+        end_quadrangles[end] += pairs
+        quadrangles += pairs
+    for at in range(repeated):
+        wedges = u64(counters[space.spare[at]])
+        pairs = i64((wedges * wedges - wedges) >> ONE)
+        end_quadrangles[space.spare[at]] += pairs
+        quadrangles += pairs
     return quadrangles
 
 
 @inner_kernel
-def _set_listed_gains(wedges: U, space: Workspace, gains: np.ndarray) -> None:
-    """Running totals give each row's sum without a loop for each row. They may wrap around; a row's sum cannot."""
-    counters, listed, totals, total = space.counters, space.listed, space.spare, U(0)
+def _credit_listed_centres(wedges: int, space: Workspace, centres: np.ndarray) -> None:
+    """Give each centre a quadrangle for each other wedge to the end of one of its listed wedges.
+
+    Running totals give each row's sum without a loop for each row. They may wrap around; a row's sum cannot.
+    """
+    counters, listed, totals, total = space.counters, space.listed, space.spare, u64(0)
     for at in range(wedges):
         totals[at] = total
-        total += U(counters[listed[at]])
+        total += u64(counters[listed[at]])
     totals[wedges] = total
-    at = U(0)
-    for edge in range(len(gains)):
-        stop = U(space.bounds[edge])
-        gains[edge] = U(totals[stop]) - U(totals[at]) - (stop - at)
+    at = u64(0)
+    for edge in range(len(centres)):
+        stop = u64(space.bounds[edge])
+        centres[edge] = u64(totals[stop]) - u64(totals[at]) - (stop - at)
         at = stop
 
 
 @inner_kernel
-def _pairs(wedges: int) -> int:
-    wide = U(wedges)
-    return np.int64((wide * wide - wide) >> ONE)
+def _credit_dense_centres(
+    index: RowIndex, rows: np.ndarray, dense_count: int, width: int, space: Workspace, centres: np.ndarray
+) -> None:
+    """Give each centre a quadrangle for each other wedge to an end in its bitset."""
+    for edge in space.dense_edges[:dense_count]:
+        stripe, stripes = _stripes(index, u64(rows[edge]), width // STRIPE_COLUMNS)
+        centres[edge] += sum_at_bits(index.bitsets, stripe, stripes, space.others)
+
+
+@inner_kernel
+def _clear_counters(wedges: int, width: int, limit: int, space: Workspace) -> None:
+    """Where the wedges are many, one sweep over all counters is faster than visiting their ends."""
+    counters, listed, is_swept = space.counters, space.listed, 8 * wedges >= limit
+    for end in range(u64(limit if is_swept else width)):
+        counters[end] = 0
+    for at in range(u64(0 if is_swept else wedges)):
+        counters[listed[at]] = 0

@@ -4,54 +4,60 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import U, end_of
-from quadspark.engines.kernels.jit import kernel, lean_kernel
+from quadspark.engines.kernels.csr import Csr, Starts, end_of
+from quadspark.engines.kernels.jit import i64, lean_kernel, u64
 from quadspark.engines.kernels.vectors import prefetch
 
-AHEAD = U(32)
+AHEAD = u64(32)
 
 
 def sum_over_rows(
-    offsets: np.ndarray, entries: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None
+    offsets: np.ndarray, entries: np.ndarray, values: np.ndarray, factors: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each row, the sum of `values` at its entries, each times its weight if there are any."""
+    """For each row, the sum of `values` at its entries, each times its factor if there are any."""
     sums = np.zeros(len(offsets) - 1, np.result_type(values.dtype, np.int64))
-    _sum_over_rows(offsets, entries, values, weights, sums)
+    _sum_over_rows(offsets, entries, values, factors, sums)
     return sums
 
 
 @lean_kernel
 def _sum_over_rows(
-    offsets: np.ndarray, entries: np.ndarray, values: np.ndarray, weights: np.ndarray | None, sums: np.ndarray
+    offsets: np.ndarray, entries: np.ndarray, values: np.ndarray, factors: np.ndarray | None, sums: np.ndarray
 ) -> None:
-    final = U(len(entries) - 1)
+    final = u64(len(entries) - 1)
     for row in range(len(sums)):
         total = sums[row]
-        for at in range(U(offsets[row]), U(offsets[row + 1])):
+        for at in range(u64(offsets[row]), u64(offsets[row + 1])):
             prefetch(values, entries[min(at + AHEAD, final)])
-            if weights is None:
+            if factors is None:
                 total += values[entries[at]]
             else:
-                total += values[entries[at]] * weights[at]
+                total += values[entries[at]] * factors[at]
         sums[row] = total
 
 
-@kernel
-def spread_over_rows(
-    offsets: np.ndarray,
-    entries: np.ndarray,
-    weights: np.ndarray | None,
-    values: np.ndarray,
-    sums: np.ndarray,
-    colour: int,
-    colours: int,
-) -> None:
-    """Add each row's value, times the weights if any, to the sums of its entries of one colour."""
-    for row in range(len(values)):
-        for at in range(offsets[row], offsets[row + 1]):
-            end = end_of(entries[at], colour, colours)
+def add_up_rows(offsets: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """For each row, the sum of its terms."""
+    sums = np.zeros(len(offsets) - 1, np.result_type(terms.dtype, np.int64))
+    _add_up_rows(offsets, terms, sums)
+    return sums
+
+
+@lean_kernel
+def _add_up_rows(offsets: np.ndarray, terms: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(sums)):
+        for at in range(u64(offsets[row]), u64(offsets[row + 1])):
+            sums[row] += terms[at]
+
+
+@lean_kernel
+def add_to_ends(csr: Csr, starts: Starts, values: np.ndarray, factors: np.ndarray | None, sums: np.ndarray) -> None:
+    """Add each start's value, times any factors of its arcs, to the sums of its neighbours among the CSR's ends."""
+    for start in range(len(values)):
+        for arc in range(starts.offsets[start], starts.offsets[start + 1]):
+            end = end_of(csr, starts.neighbours[arc])
             if end >= 0:
-                sums[end] += values[row] if weights is None else values[row] * weights[at]
+                sums[end] += values[start] if factors is None else values[start] * factors[arc]
 
 
 def count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -71,13 +77,13 @@ def _count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray, c
 
 
 @lean_kernel
-def move_to_rows(rows: np.ndarray, gains: np.ndarray, sums: np.ndarray) -> None:
-    """Add each gain to the sum of its row, and leave a zero behind."""
+def move_to_rows(rows: np.ndarray, partial_sums: np.ndarray, sums: np.ndarray) -> None:
+    """Add each partial sum to the sum of its row, and leave a zero behind."""
     for at in range(len(rows)):
-        coming = min(at + np.int64(AHEAD), len(rows) - 1)
-        prefetch(sums, rows[coming] if gains[coming] else 0)
-        sums[rows[at] if gains[at] else 0] += gains[at]
-        gains[at] = 0
+        coming = min(at + i64(AHEAD), len(rows) - 1)
+        prefetch(sums, rows[coming] if partial_sums[coming] else 0)
+        sums[rows[at] if partial_sums[at] else 0] += partial_sums[at]
+        partial_sums[at] = 0
 
 
 @lean_kernel
@@ -86,10 +92,10 @@ def add_to_edges(
     neighbours: np.ndarray,
     places: np.ndarray,
     free: np.ndarray,
-    gains: np.ndarray,
+    partial_sums: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add the gains of both arcs of each edge to its sum. A node's edges to earlier nodes start at its place.
+    """Add the partial sums of both arcs of each edge to its sum. A node's edges to earlier nodes start at its place.
 
     `free` starts as a copy of `places`. A node hears from its earlier neighbours in the order in which it lists them.
     """
@@ -97,10 +103,10 @@ def add_to_edges(
     for node in range(len(offsets) - 1):
         earlier = places[node + 1] - places[node]
         for at in range(earlier):
-            sums[places[node] + at] += gains[offsets[node] + at]
+            sums[places[node] + at] += partial_sums[offsets[node] + at]
         for arc in range(offsets[node] + earlier, offsets[node + 1]):
-            prefetch(free, neighbours[min(arc + np.int64(AHEAD), final)])
-            prefetch(sums, free[neighbours[min(arc + np.int64(AHEAD) // 2, final)]])
-            if gains[arc]:
-                sums[free[neighbours[arc]]] += gains[arc]
+            prefetch(free, neighbours[min(arc + i64(AHEAD), final)])
+            prefetch(sums, free[neighbours[min(arc + i64(AHEAD) // 2, final)]])
+            if partial_sums[arc]:
+                sums[free[neighbours[arc]]] += partial_sums[arc]
             free[neighbours[arc]] += 1

@@ -11,20 +11,20 @@ class Workspace(NamedTuple):
     """What one thread needs for the wedges of one start."""
 
     counters: np.ndarray  # for each end, its wedges
-    byte_counters: np.ndarray  # the same for the columns of the bitsets, for up to 255 rows
+    byte_counters: np.ndarray  # for each column of the bitsets, its wedges in up to 255 rows
     others: np.ndarray  # for each of those columns, its wedges but one
     bounds: np.ndarray  # for each neighbour, where its row stops in `listed`
     dense_edges: np.ndarray  # the neighbours whose rows have a bitset, by their place in the list
     listed: np.ndarray  # the end of each wedge that is in no bitset
-    spare: np.ndarray  # as long as `listed`, and of a type that can count the block's ends
+    spare: np.ndarray  # as long as `listed`, and of a type that can count the CSR's ends
 
 
 class PartialSums(NamedTuple):
-    """What nodes gain in each of their three places on a wedge. Triangles are doubled, to stay whole."""
+    """The sums of nodes in each of their three places on a wedge. Triangles are doubled, to stay whole."""
 
     start_quadrangles: np.ndarray
     start_triangles: np.ndarray
-    centre_quadrangles: np.ndarray
+    centre_quadrangles: np.ndarray  # counts stand by first edge, from the first start on, and weights by row
     end_quadrangles: np.ndarray
     end_triangles: np.ndarray
 
@@ -38,7 +38,7 @@ class Weighing(NamedTuple):
 
 
 class EdgeSums(NamedTuple):
-    """What edges gain: as first edges at their places in the starts' lists, and as second edges in the block."""
+    """The sums of edges: as first edges at their places in the starts' lists, and as second edges in the CSR."""
 
     offsets: np.ndarray  # where each row's earlier ends stand in the sums of second edges
     is_neighbour: np.ndarray  # a byte for each end

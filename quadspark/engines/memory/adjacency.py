@@ -57,7 +57,7 @@ def count_neighbours(keys: np.ndarray, node_count: int, threads: int) -> tuple[n
     return earlier, np.add(earlier, later, dtype=np.int64)
 
 
-def both_ways(
+def lists_both_ways(
     keys: np.ndarray, weights: np.ndarray | None, offsets: np.ndarray, earlier: np.ndarray, threads: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Overwrite the sorted and distinct keys with the adjacency lists. Returns those, and the weight of each arc."""

@@ -1,125 +1,86 @@
-"""The sums of a graph in memory. Its adjacency lists are both the block and the starts of one tile."""
+"""The sums of a graph in memory. Its adjacency lists are both the CSR and the starts of one tile."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from quadspark.engines import formulas
-from quadspark.engines.kernels import row_sums
-from quadspark.engines.kernels.csr import NO_DIRECTIONS
-from quadspark.engines.memory import directions, edge_tables
+from quadspark.arrays import Sums, taken
+from quadspark.engines.cost import MOST_THREADS_FOR_EDGES
+from quadspark.engines.kernels.csr import Starts
+from quadspark.engines.local import steps
+from quadspark.engines.local.steps import AdjacencyLists
+from quadspark.engines.local.tile import Tile, edge_zeros
+from quadspark.engines.memory import edge_tables
 from quadspark.engines.memory.graph import SimpleGraph
-from quadspark.engines.threads import in_parallel, row_ranges
-from quadspark.engines.tile import NO_WEIGHTS, Block, Starts, Sums, Tile, edge_zeros, halve_triangles
+from quadspark.engines.protocol import NeighbourSum, Request
 from quadspark.runtime.machine import CORES
 
-ARCS_PER_STEP = 1 << 19
 # Each thread has arrays as long as the node list. Together they may have this many places more than the graph has arcs.
 SPARE_PLACES = 1 << 26
-# Each thread has a sum for every edge.
-MOST_THREADS_FOR_EDGES = 8
 
 
-def count(graph: SimpleGraph, lind: bool = False, threads: int = CORES, earlier: np.ndarray | None = None) -> Sums:
-    """The sums that `quadspark.engines` lists, by rank, with the weighted OQI and OQO.
-
-    `earlier` is `earlier_neighbours(graph)`, for a caller that has it already.
-    """
-    return _count(graph, earlier_neighbours(graph) if earlier is None else earlier, lind, threads, None)[0]
+class Counted(NamedTuple):
+    nodes: Sums  # by rank
+    edges: Iterator[dict[str, Any]] | None  # batches with `src` and `dst`, made as they are asked for
 
 
-def count_with_edges(graph: SimpleGraph, lind: bool = False, threads: int = CORES) -> tuple[Sums, Iterator[pa.Table]]:
-    """The sums of the nodes, and those of the edges in tables that are made as they are asked for."""
-    earlier, arcs = earlier_neighbours(graph), len(graph.neighbours)
-    first_edges = edge_zeros(arcs, graph.weights is not None, arcs)
-    sums, second_edges = _count(graph, earlier, lind, min(threads, MOST_THREADS_FOR_EDGES), first_edges)
-    return sums, edge_tables.tables(graph, earlier, edge_tables.add_places(graph, earlier, first_edges, second_edges))
-
-
-def _count(
-    graph: SimpleGraph, earlier: np.ndarray, lind: bool, threads: int, first_edges: Sums | None
-) -> tuple[Sums, Sums]:
-    sums, second_edges = _cycles(graph, earlier, lind, threads, first_edges)
-    sums["degree"] = graph.degrees
-    sums["ote"] = _over_neighbours(graph, sums["degree"].astype(np.uint32), None, threads) - sums["degree"]
-    sums["neighbour_ote"] = _over_neighbours(graph, sums["ote"], None, threads)
-    if graph.weights is not None:
-        sums |= _weighted_sums(graph, graph.weights, sums, threads)
+def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted:
+    """The final sums that the request asks for."""
+    if request.edges:
+        threads = min(threads, MOST_THREADS_FOR_EDGES)
+    lists = AdjacencyLists(graph.offsets, graph.neighbours, graph.attributes)
+    sums = {"degree": graph.degrees, "loop_rows": graph.loop_rows} | _initial_values(request, lists, threads)
     if graph.heaviest is not None:
         sums["largest_weight"] = graph.heaviest
-    if graph.directions is not None:
-        sums |= {
-            name: sums.get(name, np.zeros_like(sums["degree"])) for name in (*formulas.SHAPES, "directed_triangles")
-        }
-        triangles = sums.pop("directed_triangles")
-        sums |= directions.degrees_and_paths(graph.offsets, graph.neighbours, graph.directions, triangles)
-    return sums, second_edges
+    node_cycles, edge_cycles = _visit_wedges(graph, request, sums, threads)
+    _add_round(request.declared("first_round"), sums, lists, threads)
+    steps.add_to(sums, _gathered(request, sums, lists, threads))
+    _add_round(request.declared("second_round"), sums, lists, threads)
+    steps.add_to(sums, node_cycles)
+
+    sums = steps.finish(request, sums)
+    for repair in request.steps("local", "repair"):
+        repair(graph.csr, sums)
+    return Counted(sums, edge_tables.tables(graph, request, sums, edge_cycles) if edge_cycles else None)
 
 
-def earlier_neighbours(graph: SimpleGraph) -> np.ndarray:
-    return row_sums.count_below(graph.offsets, graph.neighbours, np.arange(len(graph.ids), dtype=np.uint32))
+def _initial_values(request: Request, lists: AdjacencyLists, threads: int) -> Sums:
+    def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
+        return steps.initial_values(request, own.owners(), own.attributes, nodes.stop - nodes.start)
+
+    return steps.in_chunks(of_chunk, lists, threads) if request.steps("local", "initial_values") else {}
 
 
-def _cycles(
-    graph: SimpleGraph, earlier: np.ndarray, lind: bool, threads: int, first_edges: Sums | None
-) -> tuple[Sums, Sums]:
-    offsets, neighbours, node_count = graph.offsets, graph.neighbours, len(graph.ids)
-    weights = NO_WEIGHTS if graph.weights is None else graph.weights
+def _add_round(wanted: Mapping[str, NeighbourSum], sums: Sums, lists: AdjacencyLists, threads: int) -> None:
+    terms = steps.offered(wanted, sums)
+    steps.add_to(sums, steps.in_chunks(lambda _, own: steps.sum_over_neighbours(wanted, terms, own), lists, threads))
+
+
+def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: int) -> Sums:
+    def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
+        received = steps.scatter(request, values, own.neighbours, own.attributes)
+        return steps.gather(request, taken(values, nodes), own, received)
+
+    return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER) if request.declared("fields") else {}
+
+
+def _visit_wedges(graph: SimpleGraph, request: Request, values: Sums, threads: int) -> tuple[Sums, Sums]:
+    """The `wedge_sums` of the nodes, and the cycles of the edges if they are asked for."""
+    csr, arcs, node_count = graph.csr, len(graph.neighbours), len(graph.ids)
     # A thread is worth its arrays only if it has more arcs to visit than they have places.
-    threads = min(
-        threads, 1 + min(16 * len(neighbours), len(neighbours) + SPARE_PLACES) // (ARCS_PER_STEP + node_count)
+    threads = min(threads, 1 + min(16 * arcs, arcs + SPARE_PLACES) // (steps.ARCS_PER_CHUNK + node_count))
+    values = {name: values[name] for name in request.wedge_values}
+    tile = Tile(request, csr, graph.earlier_neighbours, node_count, values, threads)
+    starts = Starts(
+        np.arange(node_count, dtype=np.uint32), csr.offsets, csr.ends, csr.ends, csr.weights, csr.directions
     )
-    senders = NO_DIRECTIONS if graph.directions is None else graph.directions
-    block = Block(offsets, neighbours, weights, 0, 1, senders)
-    tile = Tile(block, node_count, graph.weights is not None, threads, earlier)
-    starts = Starts(np.arange(node_count, dtype=np.uint32), offsets, neighbours, neighbours, weights, senders)
-    total = tile.count(starts, first_edges)
-    if lind:
-        tile.count_lind(starts, graph.degrees)
-    for sums in (tile.end_sums(), tile.centre_sums()):
-        for name, values in sums.items():
-            total[name] = np.add(total[name], values, out=total[name]) if name in total else values
-    halve_triangles(total)
-    return total, tile.second_edge_sums()
-
-
-def _for_rows(graph: SimpleGraph, work: Callable[[slice, np.ndarray], None], threads: int) -> None:
-    """Call `work` with each range of nodes, and the offsets of their lists."""
-    ranges = row_ranges(graph.offsets, ARCS_PER_STEP)
-    in_parallel(lambda nodes: work(nodes, graph.offsets[nodes.start : nodes.stop + 1]), ranges, threads)
-
-
-def _over_neighbours(graph: SimpleGraph, values: np.ndarray, weights: np.ndarray | None, threads: int) -> np.ndarray:
-    sums = np.empty(len(values), np.result_type(values.dtype, np.int64))
-
-    def add_up(nodes: slice, offsets: np.ndarray) -> None:
-        sums[nodes] = row_sums.sum_over_rows(offsets, graph.neighbours, values, weights)
-
-    _for_rows(graph, add_up, threads)
-    return sums
-
-
-def _weighted_sums(graph: SimpleGraph, weights: np.ndarray, counts: Sums, threads: int) -> Sums:
-    from quadspark.engines.kernels import strengths
-
-    parts, (two_steps, inner, returning) = graph.strength_parts(threads), np.empty((3, len(graph.ids)))
-
-    def walk(nodes: slice, offsets: np.ndarray) -> None:
-        arcs = slice(offsets[0], offsets[-1])
-        beyond = strengths.other_strengths(parts, graph.neighbours[arcs], weights[arcs])
-        walks = strengths.walks(offsets - offsets[0], weights[arcs], beyond, parts[nodes])
-        two_steps[nodes], inner[nodes], returning[nodes] = walks
-
-    _for_rows(graph, walk, threads)
-    outer = _over_neighbours(graph, two_steps, weights, threads)
-    walks = {"inner_walks": inner, "outer_walks": outer, "returning_walks": returning}
-
-    sums = formulas.weighted_open_counts(counts | walks, formulas.NUMPY)
-    cancelled = np.flatnonzero(sums.pop("cancelled"))
-    if len(cancelled):
-        exact = strengths.open_quadriads(graph.offsets, graph.neighbours, weights, parts, cancelled)
-        sums["weighted_oqi"][cancelled], sums["weighted_oqo"][cancelled] = exact
-    return sums | {"strength": parts.sum(axis=1)}
+    first_edges = edge_zeros(request, arcs, arcs)
+    sums = tile.count(starts, values, first_edges)
+    steps.add_to(sums, tile.end_sums())
+    steps.add_to(sums, tile.centre_sums())
+    second_edges = tile.second_edge_sums()
+    del tile
+    return sums, edge_tables.add_up_places(graph, first_edges, second_edges)

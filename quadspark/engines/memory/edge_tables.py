@@ -6,48 +6,48 @@ Edges are numbered as they stand among the earlier neighbours of their later nod
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from quadspark.arrays import offsets_of, to_arrow, to_numpy
-from quadspark.engines import formulas
+from quadspark.arrays import Sums, offsets_of, taken, to_arrow, to_numpy
 from quadspark.engines.kernels import row_sums
+from quadspark.engines.local import steps
 from quadspark.engines.memory.graph import SimpleGraph
+from quadspark.engines.protocol import Request
 from quadspark.engines.threads import row_ranges
-from quadspark.engines.tile import Sums
 
 EDGES_PER_TABLE = 1 << 19
 
 
-def add_places(graph: SimpleGraph, earlier: np.ndarray, first: Sums, second: Sums) -> Sums:
-    """What each edge has gained in both adjacency lists and in the block. Empties `first`."""
-    places, sums = offsets_of(earlier), {}
-    for name in list(first):
-        gains = first.pop(name)
-        sums[name] = second[name] if name in second else np.zeros(places[-1], gains.dtype)
-        row_sums.add_to_edges(graph.offsets, graph.neighbours, places, places.copy(), gains, sums[name])
+def add_up_places(graph: SimpleGraph, first_edges: Sums, second_edges: Sums) -> Sums:
+    """Each edge's cycles, from its partial sums in two adjacency lists and in the CSR. Empties `first_edges`."""
+    sums = {}
+    for name in list(first_edges):
+        places, by_arc = offsets_of(graph.earlier_neighbours), first_edges.pop(name)
+        sums[name] = second_edges[name] if name in second_edges else np.zeros(places[-1], by_arc.dtype)
+        row_sums.add_to_edges(graph.offsets, graph.neighbours, places, places.copy(), by_arc, sums[name])
     return sums
 
 
-def tables(graph: SimpleGraph, earlier: np.ndarray, sums: Sums) -> Iterator[pa.Table]:
-    """What `quadspark.engines` lists for edges. There is at least one table."""
-    places, others, order = offsets_of(earlier), (graph.degrees - 1).astype(np.uint32), _order(graph)
-    parts = None if graph.weights is None else graph.strength_parts()
+def tables(graph: SimpleGraph, request: Request, node_sums: Sums, cycles: Sums) -> Iterator[dict[str, Any]]:
+    """The edges with `src`, `dst` and their final sums, as the columns of one table or more."""
+    lengths, order = graph.earlier_neighbours, _order(graph)
+    places = offsets_of(lengths)
     for nodes in row_ranges(places, EDGES_PER_TABLE) or [slice(0, 0)]:
         edges = slice(places[nodes.start], places[nodes.stop])
-        later = np.repeat(np.arange(nodes.start, nodes.stop), earlier[nodes])
-        arcs = np.repeat(graph.offsets[nodes] - places[nodes], earlier[nodes]) + np.arange(edges.start, edges.stop)
-        first = graph.neighbours[arcs].astype(np.int64)
-        columns = {name: sums[name][edges].astype(np.int64) for name in ("triangles", "quadrangles")}
-        columns["paths"] = np.multiply(others[later], others[first], dtype=np.int64) - columns["triangles"]
-        if graph.weights is not None and parts is not None:
-            columns |= {"weight": graph.weights[arcs], "weighted_quadrangles": sums["weighted_quadrangles"][edges]}
-            closed = sums["weighted_triangles"][edges]
-            columns["weighted_paths"] = _weighted_paths(graph, parts, later, first, columns, closed)
-        swap = (later - first) * (order[first] < order[later])
-        ends = {"src": graph.ids.take(to_arrow(later - swap)), "dst": graph.ids.take(to_arrow(first + swap))}
-        yield pa.table(ends | {name: to_arrow(values) for name, values in columns.items()})
+        arcs = np.repeat(graph.offsets[nodes] - places[nodes], lengths[nodes]) + np.arange(edges.start, edges.stop)
+        later = np.repeat(np.arange(nodes.start, nodes.stop), lengths[nodes])
+        earlier = graph.neighbours[arcs].astype(np.int64)
+        attributes = {name: graph.attributes[name][arcs] for name in request.for_edges.attributes}
+        ends = (steps.edge_end(request, node_sums, end, attributes) for end in (later, earlier))
+        sums = steps.finish_edges(request, attributes | taken(cycles, edges), *ends)
+        for repair in request.steps("local", "repair_edges"):
+            repair(graph.csr, node_sums, later, earlier, sums)
+        src = np.where(order[earlier] < order[later], earlier, later)
+        dst = earlier + later - src
+        yield {"src": graph.ids.take(to_arrow(src)), "dst": graph.ids.take(to_arrow(dst)), **sums}
 
 
 def _order(graph: SimpleGraph) -> np.ndarray:
@@ -59,18 +59,3 @@ def _order(graph: SimpleGraph) -> np.ndarray:
     import pyarrow.compute as pc
 
     return to_numpy(pc.rank(graph.ids, sort_keys="ascending")).astype(np.uint32)
-
-
-def _weighted_paths(
-    graph: SimpleGraph, parts: np.ndarray, later: np.ndarray, first: np.ndarray, columns: Sums, closed: np.ndarray
-) -> np.ndarray:
-    from quadspark.engines.kernels import strengths
-
-    weights, has_paths = columns["weight"], columns["paths"] > 0
-    walks = strengths.other_strengths(parts, later, weights) * strengths.other_strengths(parts, first, weights)
-    paths = np.where(has_paths, walks - closed, 0.0)
-    lost = np.flatnonzero(has_paths & (paths < formulas.CANCELLATION * walks))
-    if len(lost):
-        lists = graph.offsets, graph.neighbours, graph.weights
-        paths[lost] = strengths.paths_around(*lists, parts, later[lost], first[lost], weights[lost])
-    return weights * paths

@@ -20,7 +20,7 @@ ROWS_PER_BATCH = 1 << 20
 FEWEST_ROWS_FOR_THREADS = 1 << 16
 
 
-class CodedBatch(NamedTuple):
+class EncodedBatch(NamedTuple):
     src: np.ndarray
     dst: np.ndarray
     weights: np.ndarray | None
@@ -28,15 +28,15 @@ class CodedBatch(NamedTuple):
 
 
 @dataclass
-class CodedRows:
-    batches: list[CodedBatch]
+class EncodedRows:
+    batches: list[EncodedBatch]
     row_count: int
-    coder: IdDictionary
-    mentions: np.ndarray  # each code's occurrence count, in one row, or in a row for each side if bipartite
+    dictionary: IdDictionary
+    occurrences: np.ndarray  # each code's occurrence count, in one row, or in a row for each side if bipartite
     rest: LocalEdges  # what the input holds besides its rows, such as declared nodes
 
 
-def read_codes(edges: LocalEdges | EdgeStream, merge: str, threads: int = CORES) -> CodedRows:
+def encode_rows(edges: LocalEdges | EdgeStream, merge: str, threads: int = CORES) -> EncodedRows:
     """Encode each batch while the next one is being read, and then count how often each id occurs."""
     dictionary = IdDictionary()
     batches = overlapped(lambda rows: _encode(rows, dictionary, merge), _batches(edges), threads)
@@ -44,7 +44,7 @@ def read_codes(edges: LocalEdges | EdgeStream, merge: str, threads: int = CORES)
     pa.default_memory_pool().release_unused()
     row_count = sum(len(batch.src) for batch in batches)
     counts = _count_occurrences(batches, rest, dictionary, threads if row_count > FEWEST_ROWS_FOR_THREADS else 1)
-    return CodedRows(batches, row_count, dictionary, counts, rest)
+    return EncodedRows(batches, row_count, dictionary, counts, rest)
 
 
 def _batches(edges: LocalEdges | EdgeStream) -> Iterator[pa.Table]:
@@ -52,14 +52,14 @@ def _batches(edges: LocalEdges | EdgeStream) -> Iterator[pa.Table]:
         yield from (table.slice(start, ROWS_PER_BATCH) for start in range(0, len(table), ROWS_PER_BATCH))
 
 
-def _encode(rows: pa.Table, dictionary: IdDictionary, merge: str) -> CodedBatch:
+def _encode(rows: pa.Table, dictionary: IdDictionary, merge: str) -> EncodedBatch:
     weights = to_numpy(rows["weight"]) if "weight" in rows.column_names and merge != "count" else None
     both_ways = rows["both_ways"].to_numpy() if "both_ways" in rows.column_names else None
-    return CodedBatch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), weights, both_ways)
+    return EncodedBatch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), weights, both_ways)
 
 
 def _count_occurrences(
-    batches: list[CodedBatch], rest: LocalEdges, dictionary: IdDictionary, threads: int
+    batches: list[EncodedBatch], rest: LocalEdges, dictionary: IdDictionary, threads: int
 ) -> np.ndarray:
     columns = [[batch.src for batch in batches], [batch.dst for batch in batches]]
     if rest.nodes is not None and rest.bipartite:

@@ -127,7 +127,7 @@ def obstacle_to_kernels(spark: SparkSession) -> str | None:
         for _ in batches:
             pass
         try:
-            importlib.import_module("quadspark.engines.tile")
+            importlib.import_module("quadspark.engines.local.tile")
             version = importlib.import_module("quadspark.version").__version__
             obstacles = [] if version == driver_version else [f"they have quadspark {version}, not {driver_version}"]
         except ImportError as error:

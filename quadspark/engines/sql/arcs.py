@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.edges import SIDES, SparkEdges
-from quadspark.engines import formulas
+from quadspark.edges import BOTH_WAYS, SIDES, SparkEdges
+from quadspark.engines import arithmetic
 from quadspark.engines.spark.sums import sum_by
+
+ENDS = ("node", "neighbour")
 
 
 def node_key(table: DataFrame) -> Column:
@@ -19,10 +21,15 @@ def key_columns(key: str, bipartite: bool) -> list[Column]:
     return [F.col(f"{key}.id"), F.col(f"{key}.side")] if bipartite else [F.col(key).alias("id")]
 
 
-def from_rows(edges: SparkEdges, directed: bool = False) -> DataFrame:
+def columns_of(table: DataFrame, prefix: str = "") -> dict[str, Column]:
+    """The columns whose names start with the prefix, by the rest of their names."""
+    return {name.removeprefix(prefix): F.col(name) for name in table.columns if name.startswith(prefix)}
+
+
+def from_rows(edges: SparkEdges) -> DataFrame:
     """One arc for each row, repeats and self-loops included."""
-    more = ["weight"] * edges.weighted + ["both_ways"] * (directed and "both_ways" in edges.rows.columns)
-    return edges.rows.select(*end_keys(edges.bipartite), *more)
+    attributes = [name for name in ("weight", BOTH_WAYS) if name in edges.rows.columns]
+    return edges.rows.select(*end_keys(edges.bipartite), *attributes)
 
 
 def end_keys(bipartite: bool) -> tuple[Column, Column]:
@@ -32,7 +39,7 @@ def end_keys(bipartite: bool) -> tuple[Column, Column]:
 
 
 def ordered_ends() -> tuple[Column, Column]:
-    """The same for an arc and its reverse."""
+    """`node` and `neighbour` in ascending order, which an arc and its reverse have in common."""
     return F.least("node", "neighbour").alias("node"), F.greatest("node", "neighbour").alias("neighbour")
 
 
@@ -41,15 +48,14 @@ def merged(arcs: DataFrame, merge: str, **others: Column) -> DataFrame:
 
     It also has their merged `weight`, if the arcs have weights or `merge` makes them by counting.
     """
-    ends = ["node", "neighbour"]
     aggregates = {"rows": F.count("*"), **others}
     if merge == "count":
         aggregates["weight"] = F.count("*").cast("double")
     if merge == "count" or "weight" not in arcs.columns:
-        return sum_by(arcs, ends, {}, aggregates)
+        return sum_by(arcs, ENDS, {}, aggregates)
     if merge in ("max", "min"):
-        return sum_by(arcs, ends, {}, aggregates | {"weight": getattr(F, merge)("weight")})
-    summed = sum_by(arcs, ends, {"weight": F.col("weight")}, aggregates)
+        return sum_by(arcs, ENDS, {}, aggregates | {"weight": getattr(F, merge)("weight")})
+    summed = sum_by(arcs, ENDS, {"weight": F.col("weight")}, aggregates)
     if merge == "sum":
         return summed
     return summed.withColumn("weight", F.col("weight") / F.col("rows"))
@@ -66,21 +72,6 @@ def both_ways(arcs: DataFrame) -> DataFrame:
     return arcs.select(F.inline(F.array(*rows)))
 
 
-def strength_parts(arcs: DataFrame) -> DataFrame:
-    """Each node's `parts`, as `formulas.strength_without` takes them."""
-    place = F.row_number().over(Window.partitionBy("node").orderBy(F.desc("weight")))
-    weight = F.col("weight")
-    rest = {"rest": F.when(F.col("place") > 2, weight)}
-    top_two = {"heaviest": F.max(weight), "second": F.max(F.when(F.col("place") == 2, weight).otherwise(0.0))}
-    parts = sum_by(arcs.withColumn("place", place), ["node"], rest, top_two)
-    return parts.select("node", F.struct("heaviest", "second", "rest").alias("parts"))
-
-
-def strength_without(parts: str, weight: Column) -> Column:
-    heaviest, second, rest = (F.col(f"{parts}.{name}") for name in ("heaviest", "second", "rest"))
-    return formulas.strength_without(heaviest, second, rest, weight, 0.0)
-
-
 def sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
     return sum_by(table, ["node"], terms)
 
@@ -88,6 +79,6 @@ def sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
 def half_sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
     """Half of each node's sum of each term, for terms that count everything twice. Integers stay integers."""
     doubled = sum_by_node(table, terms)
-    types, half = dict(doubled.dtypes), formulas.on_spark().half
+    types, half = dict(doubled.dtypes), arithmetic.on_spark().half
     halves = {name: F.col(name) / 2 if types[name] == "double" else half(F.col(name)) for name in terms}
     return doubled.withColumns(halves)

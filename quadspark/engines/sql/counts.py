@@ -1,118 +1,120 @@
-"""The sums of `quadspark.engines` from self-joins of a ranked graph.
-
-The trick is that of `kernels.quadrangles`: join the edges into wedges u-v-w with u before v and w, count the
-wedges between each pair of ends, and join the counts back to the nodes on each wedge.
-"""
+"""The steps of `engines.protocol`, as joins and aggregations of a ranked graph."""
 
 from __future__ import annotations
 
 from functools import reduce
+from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.edges import SparkEdges
-from quadspark.engines import cost, formulas
+from quadspark.edges import SIDES, SparkEdges
+from quadspark.engines import arithmetic, cost
+from quadspark.engines.protocol import NeighbourSum, Request
 from quadspark.engines.spark.cache import Cache
-from quadspark.engines.sql import arcs, directions, edge_counts, wedges
+from quadspark.engines.spark.sums import sum_by
+from quadspark.engines.sql import cycles
+from quadspark.engines.sql.arcs import ENDS, columns_of
 from quadspark.engines.sql.ranking import RankedGraph, ranked_graph, ranked_size
 from quadspark.runtime import properties
-from quadspark.settings import Settings
 
 
-def count(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple[DataFrame, DataFrame | None]:
-    """The sums of the nodes and, if asked for, of the edges. They stand on tables in `cache`.
+class SparkSums(NamedTuple):
+    nodes: DataFrame
+    edges: DataFrame | None  # only if the run asks for them
 
-    The weighted walks take the place of the weighted OQI and OQO.
-    """
-    graph = ranked_graph(edges, settings.merge, cache, settings.directed)
-    weighted, cores = settings.is_weighted(edges.weighted), properties.cores(edges.rows.sparkSession)
-    cost.warn_if_slow(ranked_size(graph), "sql", weighted, settings.extra, cores)
-    return sums(graph, graph.edges, settings, cache)
+
+def count(edges: SparkEdges, request: Request, cache: Cache) -> SparkSums:
+    """The sums that the request asks for, not yet computed. They stand on tables in `cache`."""
+    graph = ranked_graph(edges, request, cache)
+    cost.warn_if_slow(ranked_size(graph), "sql", request, properties.cores(edges.rows.sparkSession))
+    return sums(graph, graph.edges, request, cache)
 
 
 def sums(
-    graph: RankedGraph,
-    first_edges: DataFrame,
-    settings: Settings,
-    cache: Cache,
-    other_nodes: DataFrame | None = None,
-    other_edges: DataFrame | None = None,
-) -> tuple[DataFrame, DataFrame | None]:
-    """The same, by counting only the cycles that leave their earliest node by one of `first_edges`.
+    graph: RankedGraph, first_edges: DataFrame, request: Request, cache: Cache, others: SparkSums | None = None
+) -> SparkSums:
+    """The sums that the request asks for, counting only the cycles that leave their earliest node by `first_edges`.
 
-    What nodes and edges gain from the remaining cycles is in `other_nodes` and `other_edges`.
+    `others` has the partial sums of all other cycles, for each `node` and for each `node` and `neighbour`.
     """
-    by_edge = cache.keep(edge_counts.cycles(graph, first_edges, other_edges)) if settings.edges else None
-    shares = [_cycles(graph, first_edges) if by_edge is None else edge_counts.node_cycles(by_edge)]
-    if other_nodes is not None:
-        shares.append(other_nodes if by_edge is None else other_nodes.drop(*shares[0].columns[1:]))
-    shares += directions.partial_sums(graph, first_edges) if settings.directed else []
-    nodes = _node_sums(graph, shares, "lind" in settings.extra)
-    return nodes, None if by_edge is None else edge_counts.sums(graph, by_edge)
+    partial_sums = _sums_over_neighbours(graph, request)
+    partial_sums += [wedge_pass(graph, first_edges) for wedge_pass in request.steps("sql", "wedge_pass")]
+    if not request.edges:
+        partial_sums.append(cycles.of_nodes(graph, first_edges))
+        return SparkSums(_node_sums(graph, request, [*partial_sums, others.nodes] if others else partial_sums), None)
+
+    by_edge = cache.keep(cycles.of_edges(graph, first_edges, others.edges if others else None))
+    partial_sums.append(cycles.of_nodes_from_edges(by_edge))
+    if others:  # What they add to the edges has reached the nodes already.
+        partial_sums.append(others.nodes.drop(*request.edge_cycles))
+    return SparkSums(_node_sums(graph, request, partial_sums), _edge_sums(graph, request.for_edges, by_edge))
 
 
-def _node_sums(graph: RankedGraph, partial_sums: list[DataFrame], lind: bool) -> DataFrame:
-    """The sums of the nodes, given the `partial_sums` of their cycles."""
-    near = _sums_over_neighbours(graph)
-    shares = [near, _sums_two_steps_away(graph, near), *partial_sums]
-    shares += [_lind_squares(graph)] if lind else []
-    if graph.largest_weight is not None:
-        shares.append(arcs.strength_parts(graph.arcs).select("node", "parts.*"))
-    together = reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), shares)
-    # At most two shares have a node's sum of doubles, and two doubles add up alike in either order.
-    sums = together.drop("two_steps").groupBy("node")
-    totals = sums.agg(*(F.sum(name).alias(name) for name in together.columns if name not in ("node", "two_steps")))
-    nodes = graph.nodes.join(totals, "node", how="left")
-    filled = {name: F.coalesce(name, F.lit(0)) for name in totals.columns if name != "node"}
-    return nodes.withColumns(filled).drop("node")
+def _sums_over_neighbours(graph: RankedGraph, request: Request) -> list[DataFrame]:
+    """Two tables: the nodes' initial values with the sums of the first round and of `gather`, and the second round."""
+    arcs = _with_initial_values(graph, request, graph.arcs)
+    node, neighbour, edge = columns_of(arcs, "node_"), columns_of(arcs, "neighbour_"), _edge()
+    terms = _terms(request.declared("first_round"), neighbour)
+    terms |= request.apply(
+        "gather", edge, request.apply("scatter", node, edge), request.apply("scatter", neighbour, edge)
+    )
+    first = sum_by(arcs, ["node"], terms, {name: F.max(value) for name, value in node.items()})
+
+    arcs = graph.arcs.join(_prefixed(first, "neighbour", "far_"), "neighbour", how="inner")
+    second = sum_by(arcs, ["node"], _terms(request.declared("second_round"), columns_of(arcs, "far_")))
+    return [first, second]
 
 
-def _sums_over_neighbours(graph: RankedGraph) -> DataFrame:
-    terms, steps = {"ote": F.col("neighbour_degree") - 1}, graph.arcs
-    if graph.largest_weight is not None:
-        parts, weight = arcs.strength_parts(steps), F.col("weight")
-        steps = steps.join(parts.toDF("neighbour", "far"), "neighbour", how="inner").join(parts, "node", how="inner")
-        behind, beyond = arcs.strength_without("parts", weight), arcs.strength_without("far", weight)
-        terms["strength"] = weight
-        terms["two_steps"] = weight * beyond
-        terms["inner_walks"] = weight * beyond * behind
-        terms["returning_walks"] = weight * weight * behind
-    return arcs.sum_by_node(steps, terms)
+def _node_sums(graph: RankedGraph, request: Request, partial_sums: list[DataFrame]) -> DataFrame:
+    """Add up the tables, which have a row for some nodes, and finish each node's sums."""
+    together = reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), partial_sums)
+    names = [name for name in request.declared("sums", "wedge_sums", "terms") if name in together.columns]
+    # At most two tables have a node's sum of doubles, and two doubles add up alike in either order.
+    totals = together.groupBy("node").agg(*(F.sum(name).alias(name) for name in names))
+    nodes = graph.nodes.join(totals, "node", how="left").withColumns(
+        {name: F.coalesce(name, F.lit(0)) for name in names}
+    )
+    columns = columns_of(nodes)
+    columns |= request.apply("finish", columns, arithmetic.on_spark())
+    return nodes.select(*graph.id_columns, *(columns[name].alias(name) for name in request.node_sums))
 
 
-def _sums_two_steps_away(graph: RankedGraph, near: DataFrame) -> DataFrame:
-    terms = {"neighbour_ote": F.col("ote")}
-    if graph.largest_weight is not None:
-        terms["outer_walks"] = F.col("weight") * F.col("two_steps")
-    return arcs.sum_by_node(
-        graph.arcs.join(near.withColumnRenamed("node", "neighbour"), "neighbour", how="inner"), terms
+def _edge_sums(graph: RankedGraph, request: Request, by_edge: DataFrame) -> DataFrame:
+    """The edges with `src`, `dst` and their final sums, from their cycles."""
+    by_edge = _with_initial_values(graph, request, by_edge)
+    for end in ENDS:
+        by_edge = by_edge.join(_prefixed(graph.nodes.select("node", *graph.id_columns), end), end, how="inner")
+    one, other = columns_of(by_edge, "node_"), columns_of(by_edge, "neighbour_")
+    in_order = one["side"] == SIDES[0] if "side" in one else F.lit(True)
+    src, dst = F.when(in_order, one["id"]).otherwise(other["id"]), F.when(in_order, other["id"]).otherwise(one["id"])
+    ends = ({"degree": end["degree"], **request.apply("scatter", end, _edge())} for end in (one, other))
+    columns = columns_of(by_edge)
+    columns |= request.apply("finish_edge", columns, *ends, arithmetic.on_spark())
+    return by_edge.select(
+        src.alias("src"), dst.alias("dst"), *(columns[name].alias(name) for name in request.edge_sums)
     )
 
 
-def _cycles(graph: RankedGraph, first_edges: DataFrame) -> DataFrame:
-    weighted = graph.largest_weight is not None
-    # Every share is doubled: a pair of paths is met from both of them, and a triangle from both later nodes.
-    others, triangle = F.col("paths") - 1, F.col("adjacent").cast("long")
-    end = {"quadrangles": others, "triangles": triangle}
-    centre = {"quadrangles": 2 * others, "triangles": triangle}
-    shares = [("u", end), ("w", end), ("v", centre)]
-    if weighted:
-        own, owed = wedges.weighted_shares()
-        triangle_weight = F.col("x") * F.col("closing_weight")
-        end |= {"weighted_quadrangles": own + owed, "weighted_triangles": triangle_weight}
-        centre |= {"weighted_quadrangles": 2 * own, "weighted_triangles": triangle_weight}
-        shares.append(("heaviest_v", dict.fromkeys(end, F.lit(0)) | {"weighted_quadrangles": 2 * owed}))
-
-    keyed = [{"node": F.col(node)} | share for node, share in shares]
-    partial_sums = wedges.stacked(wedges.on_cycles(graph, first_edges), keyed)
-    return arcs.half_sum_by_node(partial_sums, {name: F.col(name) for name in end})
+def _with_initial_values(graph: RankedGraph, request: Request, arcs: DataFrame) -> DataFrame:
+    """The arcs with the initial values of both their ends, under the prefixes `node_` and `neighbour_`."""
+    for initial_values in request.steps("sql", "initial_values"):
+        values = initial_values(graph)
+        for end in reversed(ENDS):  # The join by `node` comes last, where a sum by node can share its shuffle.
+            arcs = arcs.join(_prefixed(values, end), end, how="inner")
+    return arcs
 
 
-def _lind_squares(graph: RankedGraph) -> DataFrame:
-    paths = wedges.between(graph.arcs, graph.arcs)
-    with_counts = paths.join(wedges.pairs(paths, graph.edges), ["u", "w"], how="inner")
-    numbers = (F.col(name).cast("double") for name in ("u_degree", "w_degree", "paths", "adjacent"))
-    return arcs.sum_by_node(
-        with_counts.withColumnRenamed("v", "node"), {"lind_squares": formulas.possible_squares(*numbers)}
-    )
+def _prefixed(by_node: DataFrame, end: str, prefix: str | None = None) -> DataFrame:
+    """A table whose first column is `node`, renamed to be joined to this end of arcs."""
+    return by_node.toDF(end, *((prefix or f"{end}_") + name for name in by_node.columns[1:]))
+
+
+def _terms(neighbour_sums: dict[str, NeighbourSum], neighbour: dict[str, Column]) -> dict[str, Column]:
+    terms = {name: one.value(neighbour) for name, one in neighbour_sums.items()}
+    return terms | {name: _edge()[one.times] * terms[name] for name, one in neighbour_sums.items() if one.times}
+
+
+def _edge() -> dict[str, Column]:
+    """What formulas may read of an edge. Spark looks for the columns of only those that they do read."""
+    return {"weight": F.col("weight"), "arc_count": F.col("node_sends") + F.col("neighbour_sends")}

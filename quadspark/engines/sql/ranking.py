@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.edges import SparkEdges
+from quadspark.edges import BOTH_WAYS, SparkEdges
 from quadspark.engines.cost import Size, visited_wedges
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark.cache import Cache
+from quadspark.engines.spark.row_order import serial_number
 from quadspark.engines.sql import arcs
 
-# A rank is minus the degree in its high bits, and a serial number in its low ones. Numbering within hash buckets is
-# the same under retries and needs no global sort. Degrees beyond the cap tie, which any total order may.
-BUCKETS = 4096
+# A rank is minus the degree in its high bits, and a serial number in its low ones. Numbering within hash partitions
+# is the same under retries and needs no global sort. Degrees beyond the cap tie, which any total order may.
+PARTITIONS = 4096
 SERIAL_BITS = 40
 DEGREE_CAP = 1 << (62 - SERIAL_BITS)
 
@@ -25,49 +27,48 @@ class RankedGraph:
     # node < neighbour, node_degree, neighbour_degree, and weight divided by the largest. If directed, node_sends and
     # neighbour_sends are 1 where an arc leaves that end, and otherwise 0.
     edges: DataFrame
-    largest_weight: float | None
 
     @property
     def arcs(self) -> DataFrame:
         return arcs.both_ways(self.edges)
 
+    @property
+    def weighted(self) -> bool:
+        return "weight" in self.edges.columns
 
-def ranked_graph(edges: SparkEdges, merge: str, cache: Cache, directed: bool = False) -> RankedGraph:
-    merged = _merged_edges(edges, merge, directed)
+    @property
+    def id_columns(self) -> list[str]:
+        return [name for name in ("id", "side") if name in self.nodes.columns]
+
+    def as_rows(self, edges: DataFrame) -> DataFrame:
+        """Some of the `edges` as rows of input, whose ids are the ranks."""
+        rows = edges.withColumnsRenamed({"node": "src", "neighbour": "dst"})
+        if "node_sends" not in edges.columns:
+            return rows
+        src, dst, sends = F.col("src"), F.col("dst"), F.col("node_sends") == 1
+        ends = {"src": F.when(sends, src).otherwise(dst), "dst": F.when(sends, dst).otherwise(src)}
+        return rows.withColumns(ends | {BOTH_WAYS: F.col("node_sends") == F.col("neighbour_sends")})
+
+
+def ranked_graph(edges: SparkEdges, request: Request, cache: Cache) -> RankedGraph:
+    merged = _merged_edges(edges, request.merge)
     weighted = "weight" in merged.columns
-    if not weighted:
-        merged = merged.withColumn("weight", F.lit(1.0))
-    is_loop = F.col("node") == F.col("neighbour")
-    mentions = merged.select(
-        F.explode(F.when(is_loop, F.array("node")).otherwise(F.array("node", "neighbour"))).alias("key"),
-        (~is_loop).cast("long").alias("degree"),
-        F.when(is_loop, F.col("rows")).otherwise(0).alias("loop_rows"),
-        F.when(~is_loop, F.col("weight")).alias("weight"),
-    )
-    if edges.nodes is not None:
-        mentions = mentions.union(edges.nodes.select(arcs.node_key(edges.nodes), F.lit(0), F.lit(0), F.lit(None)))
-    nodes = cache.keep(_ranked_nodes(mentions))
+    nodes = cache.keep(_ranked_nodes(edges, merged if weighted else merged.withColumn("weight", F.lit(0.0))))
+    links = merged.where(F.col("node") != F.col("neighbour"))
+    for end in arcs.ENDS:
+        links = links.join(
+            nodes.select("key", "rank", "degree").toDF(end, f"{end}_rank", f"{end}_degree"), end, "inner"
+        )
 
-    largest = (nodes.agg(F.max("weight")).collect()[0][0] or 1.0) if weighted else None
-    links = merged.where(~is_loop)
-    for end in ("node", "neighbour"):
-        ranks = nodes.select(F.col("key").alias(end), F.struct("rank", "degree").alias(f"ranked_{end}"))
-        links = links.join(ranks, end, how="inner")
-        if directed:
-            sends = F.col(f"{end}_sends").cast("long")
-            links = links.withColumn(f"ranked_{end}", F.col(f"ranked_{end}").withField("sends", sends))
-    earlier, later = F.least("ranked_node", "ranked_neighbour"), F.greatest("ranked_node", "ranked_neighbour")
-    ranked = links.select(
-        earlier["rank"].alias("node"),
-        later["rank"].alias("neighbour"),
-        earlier["degree"].alias("node_degree"),
-        later["degree"].alias("neighbour_degree"),
-        *([(F.col("weight") / largest).alias("weight")] if largest else []),
-        *([earlier["sends"].alias("node_sends"), later["sends"].alias("neighbour_sends")] if directed else []),
-    )
+    columns = [*_by_rank("rank", suffix=""), *_by_rank("degree", suffix="_degree")]
+    if weighted:
+        largest = nodes.agg(F.max("weight")).collect()[0][0] or 1.0
+        columns.append((F.col("weight") / largest).alias("weight"))
+    if "direction" in request.attributes:
+        columns += _by_rank("sends", suffix="_sends")
     keys = F.col("rank").alias("node"), *arcs.key_columns("key", edges.bipartite)
     nodes = nodes.select(*keys, "degree", "loop_rows", F.coalesce("weight", F.lit(0.0)).alias("largest_weight"))
-    return RankedGraph(nodes, cache.keep(ranked), largest)
+    return RankedGraph(nodes, cache.keep(links.select(*columns)))
 
 
 def ranked_size(graph: RankedGraph) -> Size:
@@ -83,21 +84,40 @@ def ranked_size(graph: RankedGraph) -> Size:
     return Size(graph.nodes.count(), *(int(total or 0) for total in totals))
 
 
-def _merged_edges(edges: SparkEdges, merge: str, directed: bool) -> DataFrame:
-    """Each pair of nodes once, as `arcs.merged` gives it. If `directed`, it also says which of the two send an arc."""
-    rows = arcs.from_rows(edges, directed)
-    ascends = (F.col("node") < F.col("neighbour")).alias("ascends")
-    rows = rows.select(*arcs.ordered_ends(), ascends, *rows.columns[2:])
-    if not directed:
-        return arcs.merged(rows, merge)
-    both = F.col("both_ways") if "both_ways" in rows.columns else F.lit(False)
+def _merged_edges(edges: SparkEdges, merge: str) -> DataFrame:
+    """Each pair of nodes once, as `arcs.merged` gives it, and which of the two send an arc.
+
+    Spark does not compute the latter for a run that never reads them.
+    """
+    rows = arcs.from_rows(edges)
+    both = F.col(BOTH_WAYS) if BOTH_WAYS in rows.columns else F.lit(False)
+    ascends = F.col("node") < F.col("neighbour")
+    rows = rows.select(*arcs.ordered_ends(), ascends.alias("ascends"), *rows.columns[2:])
     node_sends, neighbour_sends = F.max(F.col("ascends") | both), F.max(~F.col("ascends") | both)
-    return arcs.merged(rows, merge, node_sends=node_sends, neighbour_sends=neighbour_sends)
+    return arcs.merged(rows, merge, node_sends=node_sends.cast("long"), neighbour_sends=neighbour_sends.cast("long"))
 
 
-def _ranked_nodes(mentions: DataFrame) -> DataFrame:
+def _ranked_nodes(edges: SparkEdges, merged: DataFrame) -> DataFrame:
+    """Each node's `key`, `rank`, `degree`, `loop_rows` and largest `weight`."""
+    is_loop = F.col("node") == F.col("neighbour")
+    occurrences = merged.select(
+        F.explode(F.when(is_loop, F.array("node")).otherwise(F.array("node", "neighbour"))).alias("key"),
+        (~is_loop).cast("long").alias("degree"),
+        F.when(is_loop, F.col("rows")).otherwise(0).alias("loop_rows"),
+        F.when(~is_loop, F.col("weight")).alias("weight"),
+    )
+    if edges.nodes is not None:
+        occurrences = occurrences.union(edges.nodes.select(arcs.node_key(edges.nodes), F.lit(0), F.lit(0), F.lit(None)))
     sums = (F.sum(name).alias(name) for name in ("degree", "loop_rows"))
-    bucket = F.pmod(F.xxhash64("key"), F.lit(BUCKETS))
-    serial = F.row_number().over(Window.partitionBy(bucket).orderBy("key")).cast("long") * BUCKETS + bucket
+    partition = F.pmod(F.xxhash64("key"), F.lit(PARTITIONS))
+    serial = serial_number(partition, ["key"], first=partition + PARTITIONS, step=PARTITIONS)
     rank = serial - F.shiftleft(F.least("degree", F.lit(DEGREE_CAP)), SERIAL_BITS)
-    return mentions.groupBy("key").agg(*sums, F.max("weight").alias("weight")).withColumn("rank", rank)
+    return occurrences.groupBy("key").agg(*sums, F.max("weight").alias("weight")).withColumn("rank", rank)
+
+
+def _by_rank(name: str, suffix: str) -> list[Column]:
+    """The columns `node_<name>` and `neighbour_<name>` of an edge, swapped so that `node` is its earlier end."""
+    in_order = F.col("node_rank") < F.col("neighbour_rank")
+    one, other = F.col(f"node_{name}"), F.col(f"neighbour_{name}")
+    earlier, later = F.when(in_order, one).otherwise(other), F.when(in_order, other).otherwise(one)
+    return [earlier.alias(f"node{suffix}"), later.alias(f"neighbour{suffix}")]

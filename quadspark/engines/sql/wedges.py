@@ -41,14 +41,18 @@ def with_pairs(wedges: DataFrame, edges: DataFrame, **more: Column) -> DataFrame
 
 
 def on_cycles(graph: RankedGraph, first_edges: DataFrame) -> DataFrame:
-    """The same for the wedges that leave their earliest node by one of `first_edges`. x is a wedge's weight."""
-    if graph.largest_weight is None:
+    """The wedges that leave their earliest node by one of `first_edges`, and lie on a triangle or a quadrangle.
+
+    Each has the `paths` and `adjacent` of its pair of ends. With weights, it also has its own weight `x`, and of that
+    pair the `total` weight, the `heaviest` wedge with its centre `heaviest_v`, and the `closing_weight` of an edge u-w.
+    """
+    if not graph.weighted:
         return with_pairs(between(first_edges, graph.arcs), first_edges)
     wedges = between(first_edges, graph.arcs, ["weight"]).withColumn("x", F.col("u_weight") * F.col("w_weight"))
     # Unlike an aggregation, a window takes the wedges in one order, so its sum and its ties are the same in a rerun.
     lightest_first = Window.partitionBy("u", "w").orderBy("x", "v")
     pair = lightest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    paths = F.count("v").over(pair)
+    paths = F.count("v").over(pair)  # A closing edge has no centre, so it is a row of the window but no path.
     of_pair = {
         "paths": paths,
         "adjacent": F.count("*").over(pair) > paths,
@@ -61,7 +65,7 @@ def on_cycles(graph: RankedGraph, first_edges: DataFrame) -> DataFrame:
     return together.where(F.col("v").isNotNull() & ((F.col("paths") > 1) | F.col("adjacent")))
 
 
-def weighted_shares() -> tuple[Column, Column]:
+def weighted_quadrangles() -> tuple[Column, Column]:
     """The weight of the quadrangles on a wedge of `on_cycles`, and what it owes the heaviest wedge of its pair.
 
     `total - x` could cancel for the heaviest wedge, so that one takes nothing itself, and the lighter ones pay it.
@@ -71,8 +75,8 @@ def weighted_shares() -> tuple[Column, Column]:
     return own, F.when(is_lighter, x * F.col("heaviest")).otherwise(0.0)
 
 
-def stacked(table: DataFrame, shares: Sequence[Mapping[str, Column]]) -> DataFrame:
-    """A row for each row and share. All shares name the same columns, which are whole numbers unless weighted."""
-    names = list(shares[0])
-    cells = [share[n].cast("double" if n.startswith("weighted") else "long") for share in shares for n in names]
-    return table.select(F.stack(F.lit(len(shares)), *cells)).toDF(*names)
+def stacked(table: DataFrame, rows: Sequence[Mapping[str, Column]]) -> DataFrame:
+    """These rows for each row of the table. All name the same columns, which are whole numbers unless weighted."""
+    types = {name: "double" if name.startswith("weighted") else "long" for name in rows[0]}
+    values = [row[name].cast(kind) for row in rows for name, kind in types.items()]
+    return table.select(F.stack(F.lit(len(rows)), *values)).toDF(*types)

@@ -1,4 +1,4 @@
-"""The tiles engine: the memory engine's kernel, on parts of the graph that fit a task.
+"""The tiles engine: the memory engine's steps and kernels, on parts of the graph that fit a task.
 
-`engine` decides how to run. `single` is the case of one tile, and `pipeline` the map of the case of many.
+`engine` decides between one tile and many, and `pipeline` lists the stages for many.
 """

@@ -1,4 +1,4 @@
-"""Stage 4: a tile holds the block of one colour, runs the kernel on the starts that stream past, and sends the sums."""
+"""Stage 4: a tile holds the CSR of one column partition, streams starts past it, and sends out the partial sums."""
 
 from __future__ import annotations
 
@@ -7,141 +7,152 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quadspark.arrays import offsets_of
-from quadspark.engines.kernels.csr import NO_DIRECTIONS
-from quadspark.engines.kernels.directed import arc_counts
-from quadspark.engines.kernels.row_sums import spread_over_rows
+from quadspark.arrays import Sums, offsets_of, taken
+from quadspark.engines.kernels import row_sums
+from quadspark.engines.kernels.csr import NO_DIRECTIONS, NO_WEIGHTS, Csr, Starts
+from quadspark.engines.local import steps
+from quadspark.engines.local.tile import Tile, edge_zeros
+from quadspark.engines.protocol import zeros
 from quadspark.engines.spark.messages import Message, Outbox
 from quadspark.engines.threads import in_parallel
-from quadspark.engines.tile import NO_WEIGHTS, Block, Starts, Sums, Tile, earlier_lengths, edge_zeros
-from quadspark.engines.tiles import edge_sums, passes, wire
+from quadspark.engines.tiles import passes, wire
 from quadspark.engines.tiles.layout import Tiling
 
 
 def count_tile(tiling: Tiling, address: int, inbox: Iterator[Message]) -> Outbox:
-    """The task for one tile."""
+    """The task for one tile. It gets all rows of its CSR before the first starts."""
     task = None
     for message in inbox:
-        if message.kind == wire.NODES:
-            yield message.note["bucket"], message
+        if message.kind == wire.NODES:  # They only pass through, on their way to the last stage.
+            yield message.note["partition"], message
             continue
-        task = task or _TileTask(tiling, address % tiling.colours, message.note["positions"], message.note["arcs"])
-        if message.kind == wire.BLOCK:
-            task.add_rows(message.note["bucket"], wire.decode(message))
+        note = message.note
+        task = task or _TileTask(tiling, address % tiling.column_partitions, note["positions"], note["arcs"])
+        if message.kind == wire.CSR_ROWS:
+            task.add_rows(note["partition"], wire.decode(message))
         else:
-            yield from task.count(message.note["bucket"], wire.decode(message))
+            yield from task.count(note["partition"], wire.decode(message))
     if task is not None:
         yield from task.finish()
 
 
 class _TileTask:
-    """Takes all rows of the block first, and then the starts."""
-
-    def __init__(self, tiling: Tiling, colour: int, positions: int, graph_arcs: int) -> None:
-        """No bucket has more nodes than `positions`."""
-        self._tiling, self._colour, self._graph_arcs = tiling, colour, graph_arcs
-        self._width = positions * (tiling.buckets // tiling.colours)
-        # A bytearray grows in place, where joining arrays would hold the block twice.
-        self._parts: dict[str, bytearray] = defaultdict(bytearray)
-        self._rows_of: dict[int, slice] = {}
+    def __init__(self, tiling: Tiling, column_partition: int, positions: int, graph_arcs: int) -> None:
+        """No hash partition has more nodes than `positions`."""
+        self._tiling, self._request = tiling, tiling.request
+        self._column_partition, self._graph_arcs = column_partition, graph_arcs
+        self._width = positions * (tiling.partitions // tiling.column_partitions)
+        # The arrays of the CSR so far. A bytearray grows in place, where joining arrays would hold them twice.
+        self._buffers: dict[str, bytearray] = defaultdict(bytearray)
+        self._rows_of: dict[int, slice] = {}  # the rows of the CSR that each hash partition has sent
         self._row_count = 0
-        self._index = np.zeros((tiling.buckets, positions // passes.POSITIONS_PER_WORD + 1, 2), np.uint32)
-        self._end_degrees = np.zeros(self._width * tiling.variant.lind, np.int64)
-        self._neighbour_sums: wire.Arrays = {"neighbour_ote": np.zeros(self._width, np.int64)}
-        if tiling.variant.weighted:
-            self._neighbour_sums["outer_walks"] = np.zeros(self._width)
-        if tiling.variant.directed:
-            self._neighbour_sums["directed_oqo"] = np.zeros(self._width, np.int64)
+        self._row_finder = np.zeros((tiling.partitions, positions // passes.POSITIONS_PER_WORD + 1, 2), np.uint32)
+        self._end_values: Sums = {}
+        self._second_round = self._request.declared("second_round")
+        types = self._request.declared("sums", "terms")
+        self._neighbour_sums = zeros({name: types[name] for name in self._second_round}, self._width)
         self._tile: Tile | None = None
-        self._earlier: np.ndarray | None = None  # how many ends of each row come before its centre, unless all do
 
-    def add_rows(self, bucket: int, rows: wire.Arrays) -> None:
+    def add_rows(self, partition: int, rows: wire.Arrays) -> None:
         first, self._row_count = self._row_count, self._row_count + len(rows["position"])
-        self._rows_of[bucket] = slice(first, self._row_count)
-        passes.index_rows(rows["position"], first, self._index[bucket])
-        if self._tiling.variant.lind:
-            self._end_degrees[rows["ends"]] = rows.pop("degrees")
+        self._rows_of[partition] = slice(first, self._row_count)
+        passes.index_rows(rows["position"], first, self._row_finder[partition])
+        for name in self._request.wedge_values:
+            steps.fill(self._end_values, self._width, rows["ends"], {name: rows.pop(f"end_{name}")})
+        # An end comes before its centre if it is below the number of this column partition's nodes that do.
+        ranks, partitions = self._tiling.ranks(partition, rows["position"]), self._tiling.column_partitions
+        limits = (ranks.astype(np.int64) + partitions - 1 - self._column_partition) // partitions
+        rows["earlier"] = row_sums.count_below(offsets_of(rows["lengths"]), rows["ends"], limits.astype(np.uint32))
         for name, values in rows.items():
-            self._parts[name] += values.data
+            self._buffers[name] += values.data
 
-    def count(self, bucket: int, lists: wire.Arrays) -> Outbox:
+    def count(self, partition: int, lists: wire.Arrays) -> Outbox:
+        """Count from the starts of one hash partition, and send their own partial sums back."""
         tile = self._tile = self._tile or self._make_tile()
-        neighbours, weights = lists["neighbours"], lists.get("weights", NO_WEIGHTS)
-        offsets, directions = offsets_of(lists["lengths"]), lists.get("directions", NO_DIRECTIONS)
-        ranks = self._ranks(bucket, lists["position"])
-        starts = Starts(ranks, offsets, neighbours, self._rows(neighbours), weights, directions)
-
-        # Each arc passes one tile of its neighbour's colour, so the sums over neighbours ride along.
-        sums, colouring = self._neighbour_sums, (self._colour, self._tiling.colours)
-        spread_over_rows(offsets, neighbours, None, lists["ote"], sums["neighbour_ote"], *colouring)
-        if self._tiling.variant.weighted:
-            spread_over_rows(offsets, neighbours, weights, lists["two_steps"], sums["outer_walks"], *colouring)
-        if self._tiling.variant.directed:
-            steps = arc_counts(directions), lists["directed_two_steps"]
-            spread_over_rows(offsets, neighbours, *steps, sums["directed_oqo"], *colouring)
-        if self._tiling.variant.lind:
-            tile.count_lind(starts, self._end_degrees)
-        variant = self._tiling.variant
-        gains = edge_zeros(len(neighbours), variant.weighted, self._graph_arcs) if variant.edges else None
-        yield from _partial_sums(bucket, lists["position"], tile.count(starts, gains), slice(None))
-        if gains:
-            yield from edge_sums.to_bucket(bucket, np.repeat(lists["position"], lists["lengths"]), neighbours, gains)
+        positions, neighbours = lists["position"], lists["neighbours"]
+        attributes = {name: lists[name] for name in self._request.attributes}
+        starts = Starts(
+            self._tiling.ranks(partition, positions),
+            offsets_of(lists["lengths"]),
+            neighbours,
+            self._rows(neighbours),
+            attributes.get("weight", NO_WEIGHTS),
+            attributes.get("direction", NO_DIRECTIONS),
+        )
+        # Each arc passes just one tile of its neighbour's column partition, so the second round rides along.
+        for name, neighbour_sum in self._second_round.items():
+            factors = steps.factors(neighbour_sum, attributes)
+            row_sums.add_to_ends(tile.csr, starts, lists[name], factors, self._neighbour_sums[name])
+        first_edges = edge_zeros(self._request, len(neighbours), self._graph_arcs)
+        own = tile.count(starts, {name: lists[name] for name in self._request.wedge_values}, first_edges)
+        yield from _send_node_sums(partition, positions, own)
+        if first_edges:
+            yield from _send_arc_sums(partition, np.repeat(positions, lists["lengths"]), neighbours, first_edges)
 
     def finish(self) -> Outbox:
+        """Send the partial sums of the centres, of any second edges, and of the ends."""
         if self._tile is None:
             return
-        centres, positions = self._tile.centre_sums(), np.frombuffer(self._parts["position"], np.uint32)
-        for bucket, rows in self._rows_of.items():
-            yield from _partial_sums(bucket, positions[rows], centres, rows)
-        if gains := self._tile.second_edge_sums():
-            yield from self._second_edges(self._tile.block, positions, gains)
-        # The ends of a colour take its buckets in turn.
-        ends = self._tile.end_sums() | self._neighbour_sums
-        buckets = range(self._colour, self._tiling.buckets, self._tiling.colours)
-        positions = np.arange(self._width // len(buckets), dtype=np.uint32)
-        for turn, bucket in enumerate(buckets):
-            yield from _partial_sums(bucket, positions, ends, slice(turn, None, len(buckets)))
+        centres, positions = self._tile.centre_sums(), np.frombuffer(self._buffers["position"], np.uint32)
+        for partition, rows in self._rows_of.items():
+            yield from _send_node_sums(partition, positions[rows], taken(centres, rows))
+        if second_edges := self._tile.second_edge_sums():
+            yield from self._send_second_edges(self._tile, positions, second_edges)
+        ends = self._tile.end_sums()
+        steps.add_to(ends, self._neighbour_sums)
+        # Successive ends belong to this column partition's hash partitions in rotation.
+        partitions = range(self._column_partition, self._tiling.partitions, self._tiling.column_partitions)
+        positions = np.arange(self._width // len(partitions), dtype=np.uint32)
+        for first, partition in enumerate(partitions):
+            yield from _send_node_sums(partition, positions, taken(ends, slice(first, None, len(partitions))))
 
-    def _second_edges(self, block: Block, positions: np.ndarray, gains: Sums) -> Outbox:
-        """`gains` has a place for each end that comes before its centre."""
-        lengths = np.diff(block.offsets) if self._earlier is None else self._earlier
-        places = offsets_of(lengths)
-        for bucket, rows in self._rows_of.items():
+    def _send_second_edges(self, tile: Tile, positions: np.ndarray, sums: Sums) -> Outbox:
+        """`sums` have a place for each end that comes before its centre."""
+        csr, lengths, places = tile.csr, tile.earlier, offsets_of(tile.earlier)
+        for partition, rows in self._rows_of.items():
             some = slice(places[rows.start], places[rows.stop])
-            arcs = np.repeat(block.offsets[rows] - places[rows], lengths[rows]) + np.arange(some.start, some.stop)
-            neighbours = block.ends[arcs] * np.uint32(block.colours) + np.uint32(block.colour)
-            own = {name: values[some] for name, values in gains.items()}
-            yield from edge_sums.to_bucket(bucket, np.repeat(positions[rows], lengths[rows]), neighbours, own)
+            arcs = np.repeat(csr.offsets[rows] - places[rows], lengths[rows]) + np.arange(some.start, some.stop)
+            neighbours = csr.ends[arcs] * np.uint32(csr.column_partitions) + np.uint32(csr.column_partition)
+            owners = np.repeat(positions[rows], lengths[rows])
+            yield from _send_arc_sums(partition, owners, neighbours, taken(sums, some))
 
     def _make_tile(self) -> Tile:
-        parts, tiling = self._parts, self._tiling
-        # The last row is empty: it stands for the centres that have no end of this colour.
-        parts["lengths"] += bytes(4)
-        offsets = offsets_of(np.frombuffer(parts.pop("lengths"), np.uint32))
-        ends, weights = np.frombuffer(parts["ends"], np.uint32), np.frombuffer(parts["weights"])
-        block = Block(
-            offsets, ends, weights, self._colour, tiling.colours, np.frombuffer(parts["directions"], np.uint8)
+        buffers = self._buffers
+        # The last row is empty: it stands for the centres that have no end in this column partition.
+        buffers["lengths"] += bytes(4)
+        buffers["earlier"] += bytes(4)
+        csr = Csr(
+            offsets_of(np.frombuffer(buffers.pop("lengths"), np.uint32)),
+            np.frombuffer(buffers["ends"], np.uint32),
+            np.frombuffer(buffers["weight"]),
+            np.frombuffer(buffers["direction"], np.uint8),
+            self._column_partition,
+            self._tiling.column_partitions,
         )
-        if tiling.variant.lind:
-            positions = np.frombuffer(parts["position"], np.uint32)
-            ranks = [self._ranks(bucket, positions[rows]) for bucket, rows in self._rows_of.items()]
-            self._earlier = earlier_lengths(block, np.concatenate([*ranks, np.zeros(1, np.uint32)]))
-        return Tile(block, self._width, tiling.variant.weighted, tiling.tile_slots.threads, self._earlier)
-
-    def _ranks(self, bucket: int, positions: np.ndarray) -> np.ndarray:
-        return positions * np.uint32(self._tiling.buckets) + np.uint32(bucket)
+        earlier = np.frombuffer(buffers["earlier"], np.uint32)
+        # A tile without rows has been sent no values, and its passes will read none.
+        end_values = {name: self._end_values.get(name, np.empty(0, np.int64)) for name in self._request.wedge_values}
+        return Tile(self._request, csr, earlier, self._width, end_values, self._tiling.tile_slots.threads)
 
     def _rows(self, ranks: np.ndarray) -> np.ndarray:
+        """The CSR's row for each rank."""
         rows, threads = np.empty_like(ranks), self._tiling.tile_slots.threads
-
         parts = list(zip(np.array_split(ranks, threads), np.array_split(rows, threads), strict=True))
-        in_parallel(lambda part: passes.find_rows(self._index, part[0], self._row_count, part[1]), parts, threads)
+        in_parallel(lambda part: passes.find_rows(self._row_finder, self._row_count, *part), parts, threads)
         return rows
 
 
-def _partial_sums(bucket: int, positions: np.ndarray, sums: Sums, some: slice) -> Outbox:
-    """`sums[name][some]` belong to the nodes at `positions`. Those that gained nothing are left out."""
-    gained = np.flatnonzero(np.logical_or.reduce([values[some] != 0 for values in sums.values()]))
-    if len(gained):
-        arrays = {"position": positions[gained]} | {name: values[some][gained] for name, values in sums.items()}
-        yield bucket, wire.encode(wire.PARTIAL_SUMS, arrays)
+def _send_node_sums(partition: int, positions: np.ndarray, sums: Sums) -> Outbox:
+    if len(kept := _not_all_zero(sums)):
+        yield partition, wire.encode(wire.NODE_SUMS, taken({"position": positions, **sums}, kept))
+
+
+def _send_arc_sums(partition: int, owners: np.ndarray, neighbours: np.ndarray, sums: Sums) -> Outbox:
+    """Send the partial sums of the arcs from the nodes at the positions `owners` to the ranks `neighbours`."""
+    if len(kept := _not_all_zero(sums)):
+        arrays = wire.lists_of(owners[kept]) | taken({"neighbours": neighbours, **sums}, kept)
+        yield partition, wire.encode(wire.ARC_SUMS, arrays)
+
+
+def _not_all_zero(sums: Sums) -> np.ndarray:
+    return np.flatnonzero(np.logical_or.reduce([values != 0 for values in sums.values()]))

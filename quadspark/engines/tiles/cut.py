@@ -1,142 +1,142 @@
-"""Stage 3: a bucket, now knowing its nodes' neighbours by rank, cuts their adjacency lists into blocks and starts."""
+"""Stage 3: a hash partition now knows its nodes' neighbours by rank, and cuts their adjacency lists for the tiles.
+
+Each list goes out twice: as rows of the CSRs, where its node is a centre, and as a start.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from quadspark.arrays import offsets_of, to_table
-from quadspark.engines.kernels import directed, strengths
-from quadspark.engines.keys import first_of_runs, pair_keys, sort_keys, split_keys
+from quadspark.arrays import Sums, offsets_of, taken, to_table
+from quadspark.engines.keys import pair_keys, sort_keys, split_keys
+from quadspark.engines.local import steps
+from quadspark.engines.local.steps import AdjacencyLists
+from quadspark.engines.protocol import Request, Sum, rescaled
 from quadspark.engines.spark.messages import Message, Outbox
 from quadspark.engines.tiles import wire
-from quadspark.engines.tiles.layout import REACH_BITS, Tiling
-from quadspark.engines.tiles.output import STRENGTH_PARTS
-from quadspark.engines.tiles.rank import number
-
-_FOR_STARTS = ("ote", "two_steps", "directed_two_steps")
+from quadspark.engines.tiles.layout import MASK_BITS, Tiling
+from quadspark.engines.tiles.rank import number_nodes
 
 
-@dataclass
-class BucketArcs:
-    """Sorted by the position of their node, and then by the rank of their neighbour."""
-
-    nodes: np.ndarray
-    neighbours: np.ndarray
-    values: dict[str, np.ndarray]
-
-
-def cut_bucket(tiling: Tiling, bucket: int, inbox: Iterator[Message]) -> Outbox:
-    """The task for one bucket."""
-    census, nodes, told = [], {}, []
+def cut_partition(tiling: Tiling, partition: int, inbox: Iterator[Message]) -> Outbox:
+    """The task for one hash partition."""
+    request, statistics, nodes, from_neighbours = tiling.request, [], {}, []
     for message in inbox:
-        if message.kind == wire.CENSUS:
-            census.append(message.note)
-        elif message.kind == wire.NODES:
-            nodes = wire.decode(message)
+        if message.kind == wire.STATISTICS:  # These come first.
+            statistics.append(message.note)
+            continue
+        arrays = _with_scaled_weights(request, wire.decode(message), statistics)
+        if message.kind == wire.NODES:
+            nodes = arrays
         else:
-            told.append(arrays := wire.decode(message))
-            arrays["ranks"] = arrays.pop("positions") * np.uint32(tiling.buckets) + np.uint32(message.note["bucket"])
+            arrays["neighbours"] = tiling.ranks(message.note["partition"], arrays.pop("positions"))
+            from_neighbours.append(arrays)
     if not nodes:
         return
-    largest_weight = max(one["largest_weight"] for one in census) or 1.0
-    note = {"bucket": bucket, "positions": max(one["nodes"] for one in census)}
-    note["arcs"] = sum(one["arcs"] for one in census)
 
-    if told:
-        arcs = _sorted_arcs(nodes, told)
-        if tiling.variant.weighted:
-            _weigh(nodes, arcs, largest_weight)
-        if tiling.variant.directed:
-            _direct(nodes, arcs)
-        reach = arcs.values.pop("reach", None)
-        for colour, block in _blocks(tiling, bucket, arcs):
-            yield range(colour, tiling.tiles, tiling.colours), wire.encode(wire.BLOCK, block, **note)
-        first_tile = tiling.first_tile(bucket)
-        if reach is None:
-            yield range(first_tile, first_tile + tiling.colours), wire.encode(wire.STARTS, _starts(nodes, arcs), **note)
-        else:
-            for bit in range(min(tiling.colours, REACH_BITS)):
-                if len(reaching := np.flatnonzero(reach & reach.dtype.type(1 << bit) != 0)):
-                    tiles = range(first_tile + bit, first_tile + tiling.colours, REACH_BITS)
-                    yield tiles, wire.encode(wire.STARTS, _starts(nodes, arcs, reaching), **note)
-        if tiling.variant.edges:
-            nodes |= {"neighbours": arcs.neighbours} | (
-                {"weights": arcs.values["weights"]} if tiling.variant.weighted else {}
-            )
-    nodes = {name: values for name, values in nodes.items() if not name.endswith("two_steps")}
-    yield bucket % tiling.tiles, wire.encode(wire.NODES, nodes, bucket=bucket)
+    passed_on = {}
+    if from_neighbours:
+        arcs = _sorted_arcs(request, nodes, from_neighbours)
+        steps.add_to(nodes, _gathered(request, nodes, arcs))
+        # A tile sizes its arrays by the largest partition, and by the arcs of the whole graph.
+        note = {"partition": partition, "positions": max(one["nodes"] for one in statistics)}
+        note["arcs"] = sum(one["arcs"] for one in statistics)
+        yield from _send_csr_rows(tiling, partition, arcs, note)
+        yield from _send_starts(tiling, partition, nodes, arcs, note)
+        if request.edges:
+            passed_on = {name: arcs[name] for name in ("neighbours", *request.for_edges.attributes)}
+    kept = {"id", "side", *request.node_sums, *request.declared("terms")}
+    passed_on |= {name: values for name, values in nodes.items() if name in kept}
+    yield partition % tiling.tiles, wire.encode(wire.NODES, passed_on, partition=partition)
 
 
-def _sorted_arcs(nodes: wire.Arrays, told: list[wire.Arrays]) -> BucketArcs:
-    """Adds `ote` to the nodes, and empties `told` on the way."""
+def _with_scaled_weights(request: Request, arrays: wire.Arrays, statistics: list[dict[str, Any]]) -> wire.Arrays:
+    """The arrays as if all weights had been divided by the graph's largest, which no earlier stage knew."""
+    types = request.declared("fields", "sums", "terms") | {"weight": Sum("double", 1)}
+    if not any(types[name].weight_power for name in types.keys() & arrays.keys()):
+        return arrays
+    with np.errstate(invalid="ignore"):  # Weights that overflowed are refused after the count.
+        return rescaled(arrays, types, max(one["largest_weight"] for one in statistics) or 1.0)
+
+
+def _sorted_arcs(request: Request, nodes: wire.Arrays, messages: list[wire.Arrays]) -> Sums:
+    """The arcs, by the position of their node (`owners`) and then the rank of their neighbour, with what they carry.
+
+    This also adds the first round's sums to `nodes`. It empties the `messages`, to free their memory.
+    """
 
     def joined(name: str) -> np.ndarray:
-        return np.concatenate([arrays.pop(name) for arrays in told])
+        return np.concatenate([arrays.pop(name) for arrays in messages])
 
-    key = [name for name in ("id", "side") if name in nodes]
-    named = pa.concat_tables([to_table({name: arrays.pop(name) for name in key}) for arrays in told])
-    _, (own, places) = number(to_table({name: nodes[name] for name in key}), named)
-    del named
-    positions = np.argsort(own).astype(np.uint32)[places]
-    nodes["ote"] = np.zeros(len(own), np.int64)
-    np.add.at(nodes["ote"], positions, joined("ote"))
-    keys = pair_keys(np.repeat(positions, joined("lengths")), joined("ranks"))
-    del own, places, positions
-    names = list(told[0])
-    values = dict(zip(names, sort_keys(keys, *map(joined, names)), strict=True))
+    positions = _positions_of_lists(nodes, messages)
+    for name in request.declared("first_round"):
+        partial_sums = joined(name)
+        nodes.setdefault(name, np.zeros(len(nodes["degree"]), partial_sums.dtype))
+        np.add.at(nodes[name], positions, partial_sums)
+    keys = pair_keys(np.repeat(positions, joined("lengths")), joined("neighbours"))
+    del positions
+    names = list(messages[0])
+    carried = dict(zip(names, sort_keys(keys, *map(joined, names)), strict=True))
     owners, neighbours = split_keys(keys)
-    return BucketArcs(owners.copy(), neighbours.copy(), values)
+    return {"owners": owners.copy(), "neighbours": neighbours.copy(), **carried}
 
 
-def _weigh(nodes: wire.Arrays, arcs: BucketArcs, largest_weight: float) -> None:
-    weights, beyond = arcs.values["weights"], arcs.values.pop("beyond")
-    with np.errstate(invalid="ignore"):  # `measure` refuses weights that overflowed
-        weights /= largest_weight
-        beyond /= largest_weight
-    parts = strengths.strength_parts(arcs.nodes, weights, len(nodes["degree"]))
-    walks = strengths.walks(offsets_of(nodes["degree"]), weights, beyond, parts)
-    nodes |= dict(zip(("two_steps", "inner_walks", "returning_walks"), walks, strict=True))
-    nodes |= dict(zip(STRENGTH_PARTS, parts.T.copy(), strict=True))
+def _positions_of_lists(nodes: wire.Arrays, messages: list[wire.Arrays]) -> np.ndarray:
+    """Take out of the messages the ids to which their lists are addressed, and return those nodes' positions."""
+    key = [name for name in ("id", "side") if name in nodes]
+    addressed = pa.concat_tables([to_table({name: arrays.pop(name) for name in key}) for arrays in messages])
+    number_by_position, number_by_list = number_nodes(to_table({name: nodes[name] for name in key}), addressed).numbers
+    return np.argsort(number_by_position).astype(np.uint32)[number_by_list]
 
 
-def _direct(nodes: wire.Arrays, arcs: BucketArcs) -> None:
-    """The directed OQI and OQO start as walks. The tiles add the outer walks, and the last stage the triangles."""
-    offsets, directions = offsets_of(nodes["degree"]), arcs.values["directions"]
-    degrees, walks = np.zeros((2, len(offsets) - 1), np.int64), np.zeros((3, len(offsets) - 1), np.int64)
-    directed.count_arcs(offsets, directions, *degrees)
-    directed.walks(offsets, directions, degrees.sum(axis=0).astype(np.uint32), arcs.values.pop("far_arcs"), walks)
-    nodes |= {"in_degree": degrees[0], "out_degree": degrees[1]}
-    nodes |= {"directed_two_steps": walks[0], "directed_oqi": walks[1], "directed_oqo": -walks[2]}
+def _gathered(request: Request, nodes: wire.Arrays, arcs: Sums) -> Sums:
+    """The nodes' sums of the fields on their arcs, which then leave `arcs`."""
+    fields = {name: arcs.pop(name) for name in request.declared("fields")}
+    offsets = offsets_of(nodes["degree"])
+    lists = AdjacencyLists(offsets, arcs["neighbours"], {name: arcs[name] for name in request.attributes})
+
+    def of_chunk(some: slice, own: AdjacencyLists) -> Sums:
+        received = taken(fields, slice(offsets[some.start], offsets[some.stop]))
+        return steps.gather(request, taken(nodes, some), own, received)
+
+    return steps.in_chunks(of_chunk, lists, 1, steps.ARCS_PER_GATHER) if fields else {}
 
 
-def _blocks(tiling: Tiling, bucket: int, arcs: BucketArcs) -> Iterator[tuple[int, wire.Arrays]]:
-    """Each node's earlier neighbours, or all of them for Lind's coefficient, divided by their colour."""
-    colours = np.uint32(tiling.colours)
-    ranks = arcs.nodes * np.uint32(tiling.buckets) + np.uint32(bucket)
-    wanted = np.flatnonzero((arcs.neighbours < ranks) | tiling.variant.lind)
-    del ranks
-    colour_of = (arcs.neighbours[wanted] % colours).astype(np.min_scalar_type(tiling.colours))
-    wanted = wanted[np.argsort(colour_of, kind="stable")]
-    for colour, run in wire.runs_by_bucket(np.bincount(colour_of)):
+def _send_csr_rows(tiling: Tiling, partition: int, arcs: Sums, note: dict[str, int]) -> Outbox:
+    """Send each node's earlier neighbours, or all if a measure needs them, to the tiles of their column partition."""
+    request, column_partitions = tiling.request, np.uint32(tiling.column_partitions)
+    is_wanted = arcs["neighbours"] < tiling.ranks(partition, arcs["owners"])
+    wanted = np.flatnonzero(is_wanted | request.needs_all_wedges)
+    targets = (arcs["neighbours"][wanted] % column_partitions).astype(np.min_scalar_type(tiling.column_partitions))
+    wanted = wanted[np.argsort(targets, kind="stable")]
+    carried = {name: arcs[name] for name in (*request.attributes, *(f"end_{name}" for name in request.wedge_values))}
+    for column_partition, run in wire.runs(np.bincount(targets)):
         some = wanted[run]
-        lists = {"ends": arcs.neighbours[some] // colours} | {
-            name: by_arc[some] for name, by_arc in arcs.values.items()
-        }
-        yield colour, lists_of(arcs.nodes[some]) | lists
+        rows = wire.lists_of(arcs["owners"][some]) | {"ends": arcs["neighbours"][some] // column_partitions}
+        tiles = range(column_partition, tiling.tiles, tiling.column_partitions)
+        yield tiles, wire.encode(wire.CSR_ROWS, rows | taken(carried, some), **note)
 
 
-def _starts(nodes: wire.Arrays, arcs: BucketArcs, some: np.ndarray | slice = slice(None)) -> wire.Arrays:
-    starts = lists_of(arcs.nodes[some])
-    starts |= {name: nodes[name][starts["position"]] for name in _FOR_STARTS if name in nodes}
-    starts["neighbours"] = arcs.neighbours[some]
-    return starts | {name: arcs.values[name][some] for name in ("weights", "directions") if name in arcs.values}
+def _send_starts(tiling: Tiling, partition: int, nodes: wire.Arrays, arcs: Sums, note: dict[str, int]) -> Outbox:
+    """Send each arc to those tiles of this partition's row partition that its neighbour's routing mask names."""
+    request, first_tile = tiling.request, tiling.first_tile(partition)
+    by_node = steps.offered(request.declared("second_round"), nodes)
+    by_node |= {name: nodes[name] for name in request.wedge_values}
+    by_arc = {name: arcs[name] for name in ("neighbours", *request.attributes)}
 
+    def message(some: np.ndarray | slice) -> Message:
+        lists = wire.lists_of(arcs["owners"][some])
+        arrays = lists | taken(by_node, lists["position"]) | taken(by_arc, some)
+        return wire.encode(wire.STARTS, arrays, **note)
 
-def lists_of(owners: np.ndarray) -> wire.Arrays:
-    """The runs of equal positions."""
-    firsts = np.flatnonzero(first_of_runs(owners))
-    return {"position": owners[firsts], "lengths": np.diff(firsts, append=len(owners)).astype(np.uint32)}
+    if tiling.column_partitions == 1:
+        yield first_tile, message(slice(None))
+        return
+    masks = arcs["routing_mask"]
+    for bit in range(min(tiling.column_partitions, MASK_BITS)):
+        if len(routed := np.flatnonzero((masks & masks.dtype.type(1 << bit)) != 0)):
+            yield range(first_tile + bit, first_tile + tiling.column_partitions, MASK_BITS), message(routed)

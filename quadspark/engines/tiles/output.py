@@ -1,4 +1,4 @@
-"""The rows that go into the tiles engine and those that come out, whether it runs one tile or many."""
+"""The rows that come out of the tiles engine, whether it runs one tile or many."""
 
 from __future__ import annotations
 
@@ -8,36 +8,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
 from quadspark.arrays import text_array, to_arrow
 from quadspark.edges import SIDES
-from quadspark.engines.formulas import SHAPES
-from quadspark.engines.spark.cache import Cache
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark.messages import Batches
 
 ROWS_PER_BATCH = 1 << 16
-COUNTS = ("loop_rows", "degree", "triangles", "quadrangles", "ote", "neighbour_ote")
-DIRECTED_COUNTS = ("in_degree", "out_degree", *SHAPES, "directed_oqi", "directed_oqo")
-STRENGTH_PARTS = ("heaviest", "second", "rest")
-_TERMS = (*STRENGTH_PARTS, "weighted_triangles", "inner_walks", "outer_walks", "returning_walks")
 _ARROW_TYPES = {"long": pa.int64(), "double": pa.float64(), "boolean": pa.bool_(), "string": pa.string()}
-
-
-@dataclass(frozen=True)
-class Variant:
-    """What a run asks for, beyond the counts of a plain graph."""
-
-    merge: str = "max"
-    weighted: bool = False
-    bipartite: bool = False
-    lind: bool = False
-    directed: bool = False
-    edges: bool = False
-
-    @property
-    def input_columns(self) -> list[str]:
-        return ["weight"] * (self.merge != "count") + ["both_ways"] * self.directed
 
 
 @dataclass(frozen=True)
@@ -48,20 +26,11 @@ class Output:
     edges: dict[str, str]
 
     @staticmethod
-    def of(id_type: str, variant: Variant, is_final: bool) -> Output:
-        """One tile gives final sums. Many give the terms of the weighted subtractions, which may need repair."""
-        counts, floats, edges = [*COUNTS], ["largest_weight", *["lind_squares"] * variant.lind], {}
-        if variant.directed:
-            counts += DIRECTED_COUNTS if is_final else (*DIRECTED_COUNTS, "directed_triangles")
-        if variant.weighted:
-            floats += ["strength", "weighted_quadrangles", *(("weighted_oqi", "weighted_oqo") if is_final else _TERMS)]
-        if variant.edges:
-            edges = dict.fromkeys(SIDES, id_type) | dict.fromkeys(("triangles", "quadrangles", "paths"), "long")
-        if variant.edges and variant.weighted:
-            edges |= dict.fromkeys(("weight", "weighted_quadrangles", "weighted_paths"), "double")
-            edges |= {} if is_final else {"weighted_triangles": "double", "cancelled": "boolean"}
-        keys = {"id": id_type} | ({"side": "string"} if variant.bipartite else {})
-        return Output(keys | dict.fromkeys(counts, "long") | dict.fromkeys(floats, "double"), edges)
+    def of(request: Request, id_type: str, bipartite: bool) -> Output:
+        keys = {"id": id_type, "side": "string"} if bipartite else {"id": id_type}
+        ends = dict.fromkeys(SIDES, id_type) if request.edges else {}
+        nodes = keys | {name: one.kind for name, one in request.node_sums.items()}
+        return Output(nodes, ends | {name: one.kind for name, one in request.edge_sums.items()})
 
     @property
     def schema(self) -> str:
@@ -86,10 +55,3 @@ class Output:
         for start in range(0, len(ids), ROWS_PER_BATCH):
             some, kinds = slice(start, start + ROWS_PER_BATCH), self.nodes | self.edges
             yield pa.RecordBatch.from_arrays([column(name, kind, some) for name, kind in kinds.items()], list(kinds))
-
-    def apart(self, table: DataFrame, cache: Cache) -> tuple[DataFrame, DataFrame | None]:
-        """The nodes' rows, and the edges'."""
-        if not self.edges:
-            return table, None
-        table = cache.keep(table)
-        return table.where("id IS NOT NULL").select(*self.nodes), table.where("id IS NULL").select(*self.edges)

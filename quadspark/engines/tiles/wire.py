@@ -10,22 +10,23 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.dictionary import text_buffers
+from quadspark.engines.keys import first_of_runs
 from quadspark.engines.spark.messages import Message
 from quadspark.engines.tiles.layout import byte_width
 
-# A node's `position` is its place in its bucket. Where there are `lengths`, the arrays named after them hold lists of
-# those lengths, end to end. Arrays in brackets depend on the run.
+# A node's `position` is its place in its hash partition. Where a message has `lengths`, the arrays after them hold
+# adjacency lists of those lengths, end to end. Arrays in brackets depend on the run.
 (
-    MENTIONS,  # to a bucket: id, [side], is_loop, of nodes that are declared or have a self-loop
-    ARCS,  # to a bucket: id, [side], neighbour, [weight, direction]
-    CENSUS,  # to every bucket: how many nodes and arcs the sender has, and its largest weight
-    NODES,  # a bucket's own nodes by position, [their neighbours, weights], passed from stage to stage
-    NEIGHBOURS,  # to a bucket: id, [side], ote, lengths; the neighbours' positions, [reach, weights, directions, ...]
-    BLOCK,  # to a tile: position, lengths; the earlier ends of the tile's colour, [weights, directions, degrees]
-    STARTS,  # to a tile: position, ote, [two_steps], lengths; the neighbours that reach its colour, [weights, ...]
-    PARTIAL_SUMS,  # to a bucket: position, and sums to add
-    ARC_SUMS,  # to a bucket: position, lengths; neighbours, and sums to add
-    HALVES,  # to a bucket: later, earlier; the id, [side] and degree of one of the two; the sums of its arc
+    NODE_ROWS,  # to a partition: id, [side] and is_loop, for each declared node and each self-loop
+    ARCS,  # to a partition: id, [side], neighbour, [attributes]
+    STATISTICS,  # to every partition: how many nodes and arcs the sender has, and its largest weight
+    NODES,  # a partition's own nodes by position, with their sums so far, passed from stage to stage
+    NEIGHBOURS,  # to a partition: id, [side], first-round sums, lengths; the neighbours' positions, [masks, fields...]
+    CSR_ROWS,  # to a tile: position, lengths; the ends in its column partition, [attributes, the ends' values]
+    STARTS,  # to a tile: position, second-round terms, [values], lengths; the neighbours' ranks, [attributes]
+    NODE_SUMS,  # to a partition: position, and partial sums
+    ARC_SUMS,  # to a partition: position, lengths; the neighbours' ranks, and partial sums
+    HALF_EDGES,  # to a partition: the later and the earlier node; the id, degree and fields of one; its arc's sums
 ) = range(10)
 
 Arrays = dict[str, Any]  # NumPy arrays, but for text, which is Arrow's
@@ -33,7 +34,7 @@ _WORDS = (8, 4, 2, 1)
 
 
 def encode(kind: int, arrays: Mapping[str, Any], **note: Any) -> Message:
-    """The arrays may differ in length."""
+    """A message of the arrays, which may differ in length, and of a note that JSON can hold."""
     pieces: list[np.ndarray] = []
 
     def put(values: np.ndarray) -> tuple[str, int, int]:
@@ -59,7 +60,7 @@ def encode(kind: int, arrays: Mapping[str, Any], **note: Any) -> Message:
 
 
 def decode(message: Message) -> Arrays:
-    """New arrays, of the types that were packed."""
+    """New arrays, of the types that were encoded."""
     data, at = to_numpy(message.table["bytes"]), 0
 
     def take(dtype: str, count: int, width: int) -> np.ndarray:
@@ -80,12 +81,18 @@ def decode(message: Message) -> Arrays:
 
 
 def columns_of(table: pa.Table) -> Arrays:
-    """A table's columns as `pack` takes them."""
+    """A table's columns as `encode` takes them."""
     is_text = (pa.string(), pa.large_string())
     return {name: table[name] if table[name].type in is_text else to_numpy(table[name]) for name in table.column_names}
 
 
-def runs_by_bucket(counts: np.ndarray) -> Iterator[tuple[int, slice]]:
-    """Each bucket that has any rows, and where they are among rows in the order of their buckets."""
+def runs(counts: np.ndarray) -> Iterator[tuple[int, slice]]:
+    """Each target that has any rows, and where they stand. The rows are sorted by target, and `counts` counts them."""
     bounds = offsets_of(counts).tolist()
-    return ((bucket, slice(bounds[bucket], bounds[bucket + 1])) for bucket in np.flatnonzero(counts).tolist())
+    return ((target, slice(bounds[target], bounds[target + 1])) for target in np.flatnonzero(counts).tolist())
+
+
+def lists_of(owners: np.ndarray) -> Arrays:
+    """The `position` and `lengths` of a message's adjacency lists, from the sorted position of each arc's node."""
+    firsts = np.flatnonzero(first_of_runs(owners))
+    return {"position": owners[firsts], "lengths": np.diff(firsts, append=len(owners)).astype(np.uint32)}

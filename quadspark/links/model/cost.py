@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from quadspark.engines import cost
 from quadspark.links.model.options import PredictionOptions
-from quadspark.runtime.machine import machine_memory
+from quadspark.measures.registry import request_for
 from quadspark.runtime.progress import log
+from quadspark.settings import Settings
 
 if TYPE_CHECKING:
     from quadspark.engines.spark.cluster import Resources
     from quadspark.engines.spark.statistics import Statistics
-    from quadspark.settings import Settings
 
 # The peak of the in-memory code, besides the ids. A pair is a given one, a candidate in training, or a suggestion.
 BYTES_PER_ROW, BYTES_PER_NODE, BYTES_PER_PAIR = 200, 400, 256
+GUESSED_BYTES_PER_ROW = BYTES_PER_ROW + BYTES_PER_NODE / cost.GUESSED_ROWS_PER_NODE  # before the rows are read
 COPIES_OF_IDS = 3
 
 # Core-seconds for each step of a beam search, and for each candidate.
@@ -60,7 +61,7 @@ def in_memory(size: cost.Size, options: PredictionOptions, threads: int, sources
     """Estimate a prediction in memory for `sources` nodes, or for all."""
     sources = size.nodes if sources is None else min(sources, size.nodes)
     searches = _searches(size, options, sources)
-    counting = COUNTS_OF_A_LARGE_GRAPH * cost.seconds(size, "memory", False, threads)
+    counting = COUNTS_OF_A_LARGE_GRAPH * cost.seconds(size, "memory", request_for(Settings()), threads)
     work = searches.steps * SECONDS_PER_STEP + searches.candidates * SECONDS_PER_CANDIDATE
     return Estimate(size, sources, "in memory", threads, counting + work / threads)
 
@@ -81,14 +82,9 @@ def partitioned(size: cost.Size, options: PredictionOptions, cores: int, sources
     entries = steps + wedges  # The lists of the first step go to both stages.
     work = steps * SECONDS_PER_STEP + entries * SPARK_SECONDS_PER_ENTRY + size.edges * SPARK_SECONDS_PER_EDGE
     work += candidates * (SECONDS_PER_CANDIDATE + SPARK_SECONDS_PER_CANDIDATE)
-    counting = COUNTS_OF_A_LARGE_GRAPH * cost.seconds(size, engine, False, cores)
+    counting = COUNTS_OF_A_LARGE_GRAPH * cost.seconds(size, engine, request_for(Settings()), cores)
     shuffled = entries * SHUFFLED_PER_ENTRY + candidates * SHUFFLED_PER_CANDIDATE + size.edges * SHUFFLED_PER_EDGE
     return Estimate(size, sources, "partitioned", cores, counting + work / cores, shuffled)
-
-
-def fits_in_memory(rows: int, _is_weighted: bool, _settings: Settings) -> bool:
-    """Guess, before the rows are read, whether this machine can hold them."""
-    return rows * (BYTES_PER_ROW + BYTES_PER_NODE / cost.GUESSED_ROWS_PER_NODE) <= cost.MEMORY_SHARE * machine_memory()
 
 
 def fits_one_task(graph: Statistics, pairs: int, resources: Resources, engine: str) -> bool:

@@ -11,11 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.arrays import Sums, offsets_of, to_arrow, to_numpy, to_table
+from quadspark.arrays import offsets_of, taken, to_arrow, to_numpy, to_table
 from quadspark.edges import SIDES, EdgeStream, LocalEdges, is_key, key_roles
 from quadspark.engines.dictionary import IdDictionary
 from quadspark.engines.keys import pair_keys, split_keys
+from quadspark.engines.memory.counts import Counted
 from quadspark.engines.memory.graph import SimpleGraph
+from quadspark.engines.protocol import Request, rescaled
 from quadspark.results import summary
 from quadspark.results.groups import scales, windows
 from quadspark.results.groups.names import key_names
@@ -46,20 +48,22 @@ class LocalGroups:
         keys = self.key_columns(self.numbers(columns[ids[0]]))
         return {**keys, **columns, **{name: self.ids(columns[name]) for name in ids}}
 
-    def in_order(self, graph: SimpleGraph, sums: Sums) -> tuple[SimpleGraph, Sums]:
-        """The nodes of a graph that has been counted, group by group."""
+    def separated(self, graph: SimpleGraph, counted: Counted, request: Request) -> tuple[SimpleGraph, Counted]:
+        """The counted union with its nodes in the order of their groups, and each group's weights on its own scale."""
         order = pair_keys(self.numbers(graph.ids), np.arange(len(graph.ids)))
         order.sort()
         order = split_keys(order)[1].astype(np.int64)
         sides = None if graph.sides is None else graph.sides[order]
         graph = replace(graph, ids=graph.ids.take(to_arrow(order)), sides=sides, loop_rows=graph.loop_rows[order])
-        return graph, {name: values[order] for name, values in sums.items()}
+        nodes, numbers = taken(counted.nodes, order), self.numbers(graph.ids)
 
-    def divisors(self, numbers: np.ndarray, largest_weights: np.ndarray) -> np.ndarray:
-        """Each group's largest weight as the engine saw it, from that of each node."""
         largest = np.zeros(len(self.keys))
-        np.maximum.at(largest, numbers, largest_weights)
-        return np.where(largest > 0, largest / (largest.max(initial=0) or 1), 1)
+        np.maximum.at(largest, numbers, nodes["largest_weight"])
+        divisors = np.where(largest > 0, largest / (largest.max(initial=0) or 1), 1)  # as the engine saw each largest
+        edges = counted.edges and (
+            rescaled(batch, request.edge_sums, divisors[self.numbers(batch["src"])]) for batch in counted.edges
+        )
+        return graph, Counted(rescaled(nodes, request.node_sums, divisors[numbers]), edges)
 
     def figures(self, graph: SimpleGraph, columns: Mapping[str, np.ndarray]) -> pa.Table:
         """The table of groups, from the columns of the graph's nodes."""
@@ -80,14 +84,14 @@ def disjoint_union(
     edges: LocalEdges | EdgeStream, settings: Settings, ordered: bool = False
 ) -> tuple[LocalGroups, EdgeStream]:
     """Reads all rows. With `ordered`, the ids of the union ascend within each group as the original ones do."""
-    coder, batches = IdDictionary(), deque[_Batch]()
+    dictionary, batches = IdDictionary(), deque[_Batch]()
     keys: dict[str, list[pa.DictionaryArray]] = {}
     times = []
     for table in [edges.rows] if isinstance(edges, LocalEdges) else edges.batches:
         for start in range(0, len(table), ROWS_PER_BATCH):
             rows = table.slice(start, ROWS_PER_BATCH)
             carried = [name for name in rows.column_names if name not in (*SIDES, "time") and not is_key(name)]
-            batches.append(_Batch(coder.add(rows["src"]), coder.add(rows["dst"]), rows.select(carried)))
+            batches.append(_Batch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), rows.select(carried)))
             for role in filter(is_key, rows.column_names):
                 keys.setdefault(role, []).append(_encoded(rows[role].combine_chunks()))
             times += [to_numpy(rows["time"])] if settings.window else []
@@ -99,7 +103,7 @@ def disjoint_union(
     key_values, numbers = _combined(columns)
     group_keys = pa.Table.from_arrays(key_values, names=names)
 
-    known_ids = coder.ids(np.arange(coder.finish()), rest.rows["src"].type)
+    known_ids = dictionary.ids(np.arange(dictionary.finish()), rest.rows["src"].type)
     positions = None
     if ordered:
         known_ids, positions = _ranked([_encoded(known_ids)], known_ids.type)

@@ -1,32 +1,47 @@
-"""The names of the key columns, which share their tables with ours."""
+"""The names of the published columns, and of the groups' key columns, which share their tables."""
 
 from __future__ import annotations
 
 import re
 
-from quadspark.edges import Edges
-from quadspark.engines.formulas import SHAPES
+import numpy as np
+import pyarrow as pa
+
+from quadspark.edges import SIDES, Edges
+from quadspark.engines.arithmetic import NUMPY
+from quadspark.engines.protocol import Request, zeros
 from quadspark.errors import InputError
+from quadspark.measures.expected import expected
+from quadspark.measures.registry import all_measures
+from quadspark.results import summary
 from quadspark.results.groups.windows import WINDOW_START
-from quadspark.results.summary import AVERAGED, COUNTS
 from quadspark.settings import Settings
 
-# Every column of nodes/, edges/ and groups/, whatever the flags: readers tell what a table holds by its names.
-_OURS = [
-    *("id", "side", "src", "dst", WINDOW_START, *COUNTS, "ote", "oqo", *AVERAGED, *SHAPES, "in_degree", "out_degree"),
-    *("strength", "weight", "paths", "quad", "weighted_(quadrangles|oqi|oqo|paths|quad)", "expected_[io]_quad"),
-    *("edges", "arcs", "max_degree", "global_(clustering|quad)", "self_loops", "rows_read", "(merged|self_loop)_rows"),
-    f"(src_|dst_)?(nodes|average_(degree|{'|'.join(AVERAGED)}))",
-]
-_CLASH = f"(?i)({'|'.join(_OURS)})(_null_mean|_null_sd|_z|_p|_q)?"
+
+def column_types(request: Request, settings: Settings, bipartite: bool) -> dict[str, dict[str, pa.DataType]]:
+    """The columns of each published table, but for keys and ids. They come of applying the formulas to no rows."""
+    no_rows = np.empty(0, np.int64)
+    tables = {"nodes": request.columns(zeros(request.node_sums, 0), NUMPY)}
+    if request.edges:
+        tables["edges"] = request.apply("edge_columns", zeros(request.edge_sums, 0), NUMPY)
+    if settings.grouped:
+        figures = summary.local_group_figures(tables["nodes"], no_rows if bipartite else None, no_rows, 0)
+        tables["groups"] = figures | summary.row_figures(no_rows, no_rows, no_rows, no_rows)
+    if "expected" in settings.extra:
+        tables["nodes"] |= expected(no_rows, 0, 0)
+    return {table: {name: pa.from_numpy_dtype(own[name].dtype) for name in own} for table, own in tables.items()}
 
 
 def key_names(edges: Edges, settings: Settings) -> list[str]:
+    """The names of the key columns. None may be one of ours under any flags: readers tell a table by its names."""
+    everything = Request(all_measures(), edges=True), Settings(extra=("expected",), grouped=True)
+    ours = [name for types in column_types(*everything, bipartite=True).values() for name in types]
+    clash = f"(?i)({'|'.join(['id', 'side', *SIDES, WINDOW_START, *ours])})(_null_mean|_null_sd|_z|_p|_q)?"
     for at, name in enumerate(edges.by):
-        if re.fullmatch(_CLASH, name):
+        if re.fullmatch(clash, name):
             raise InputError(
                 f"Cannot group by '{name}', because results have a column of that name. Rename it in the input."
             )
         if name.lower() in map(str.lower, edges.by[:at]):  # Spark does not tell capitals from small letters
             raise InputError(f"Two of the columns to group by are named '{name}'. Rename one in the input.")
-    return [*edges.by, *[WINDOW_START] * bool(settings.window)]
+    return [*edges.by, WINDOW_START] if settings.window else list(edges.by)

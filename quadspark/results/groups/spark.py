@@ -6,20 +6,22 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges, key_roles
-from quadspark.engines import formulas, underflow
+from quadspark.engines import underflow
+from quadspark.engines.protocol import Request, Sum, rescaled
 from quadspark.engines.spark import weights
 from quadspark.engines.spark.cache import Cache
+from quadspark.engines.spark.row_order import serial_number
+from quadspark.engines.sql.counts import SparkSums
 from quadspark.results import summary
 from quadspark.results.groups import windows
 from quadspark.results.groups.names import key_names
 from quadspark.settings import Settings
 
-# Numbering within hash buckets is the same under retries, and needs no global sort.
-BUCKETS = 64
+PARTITIONS = 64  # within which the groups are numbered, so that there is no global sort
 MOST_BROADCAST_GROUPS = 500_000
 
 
@@ -56,11 +58,9 @@ class SparkGroups:
     def key_columns(self) -> list[Column]:
         return [F.col(key).alias(name) for key, name in self.names.items()]
 
-    def separated(
-        self, sums: DataFrame, by_edge: DataFrame | None, expected: bool, cache: Cache
-    ) -> tuple[DataFrame, DataFrame | None]:
+    def separated(self, counted: SparkSums, request: Request, expected: bool, cache: Cache) -> SparkSums:
         """The sums of the union as those of each group, with its keys. `expected` adds the sums of its degrees."""
-        sums, table, weighted = self.decoded(sums, "id"), self.table, "strength" in sums.columns
+        sums, table, weighted = self.decoded(counted.nodes, "id"), self.table, "weight" in request.attributes
         if weighted or expected:
             degree = F.col("degree").cast("decimal(14, 0)")  # Unlike doubles, decimals add up alike in any order.
             own = sums.groupBy("group").agg(
@@ -71,15 +71,16 @@ class SparkGroups:
             table = cache.keep(table.join(own, "group", how="inner"))
         largest = weighted and table.agg(F.max("largest")).collect()[0][0]
 
-        def with_group(rows: DataFrame) -> DataFrame:
+        def with_group(rows: DataFrame, types: dict[str, Sum]) -> DataFrame:
             rows = rows.join(self.small(table), "group", how="inner")
             if not largest:
                 return rows
             divisor = F.when(F.col("largest") > 0, F.col("largest") / largest).otherwise(1.0)
-            weighted_sums = {name: F.col(name) for name in rows.columns if name in formulas.WEIGHT_POWERS}
-            return rows.withColumns(formulas.rescaled(weighted_sums, divisor))
+            weighted_sums = {name: F.col(name) for name in types if types[name].weight_power}
+            return rows.withColumns(rescaled(weighted_sums, types, divisor))
 
-        return with_group(sums), None if by_edge is None else with_group(self.decoded(by_edge, *SIDES))
+        by_edge = None if counted.edges is None else with_group(self.decoded(counted.edges, *SIDES), request.edge_sums)
+        return SparkSums(with_group(sums, request.node_sums), by_edge)
 
     def figures(self, nodes: DataFrame) -> DataFrame:
         """The table of groups, from `separated` sums with their published columns."""
@@ -115,9 +116,8 @@ def disjoint_union(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple
         rows = rows.withColumn("weight", weights.edge_weight(edges.bipartite))
         aggregates += weights.range_aggregates()
     table = rows.groupBy(*(F.col(role).alias(key) for role, key in zip(roles, names, strict=True))).agg(*aggregates)
-    bucket = F.pmod(F.xxhash64(*names), F.lit(BUCKETS))
-    serial = F.row_number().over(Window.partitionBy(bucket).orderBy(*names)).cast("long") - 1
-    table = cache.keep(table.withColumn("group", serial * BUCKETS + bucket))
+    partition = F.pmod(F.xxhash64(*names), F.lit(PARTITIONS))
+    table = cache.keep(table.withColumn("group", serial_number(partition, [*names], first=partition, step=PARTITIONS)))
 
     limits = [] if id_type == "string" else [F.min("lowest"), F.max("highest")]
     wide = F.count_if(weights.is_too_wide()) if edges.weighted else F.lit(0)

@@ -1,4 +1,4 @@
-"""The weighted sums of paths for either Spark engine, recomputed term by term where the subtraction cancelled.
+"""Strengths from joins, and for either Spark engine the weighted paths that cancelled, added up again term by term.
 
 Such nodes and edges are rare, so only the edges of the nodes beside them are merged again. The strengths of
 the nodes beyond come from the sums.
@@ -6,22 +6,29 @@ the nodes beyond come from the sums.
 
 from __future__ import annotations
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.edges import SparkEdges
-from quadspark.engines import formulas
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.sums import sum_by
 from quadspark.engines.sql import arcs
+from quadspark.engines.sql.ranking import RankedGraph
+from quadspark.measures.weighted.spec import STRENGTH_PARTS, strength_without
 
 MOST_BROADCAST_ROWS = 200_000
 ROUNDING = 1e-10  # by which two sums of an edge's repeats may differ
 
 
-def with_weighted_open_counts(sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> DataFrame:
-    """The sums of the nodes, with `weighted_oqi` and `weighted_oqo`."""
-    sums = sums.withColumns(formulas.weighted_open_counts({n: F.col(n) for n in sums.columns}, formulas.on_spark()))
+def initial_values(graph: RankedGraph) -> DataFrame:
+    weight, place = F.col("weight"), F.col("place")
+    by_weight = graph.arcs.withColumn("place", F.row_number().over(Window.partitionBy("node").orderBy(weight.desc())))
+    top_two = {"heaviest": F.max(weight), "second": F.max(F.when(place == 2, weight).otherwise(0.0))}
+    return sum_by(by_weight, ["node"], {"rest": F.when(place > 2, weight)}, top_two)
+
+
+def repair(sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> DataFrame:
+    """The sums of the nodes, with `weighted_oqi` and `weighted_oqo` repaired."""
     sums = sums.withColumn("node", arcs.node_key(sums))
     arc_count, largest = sums.selectExpr("sum(if(cancelled, degree, 0))", "max(largest_weight)").collect()[0]
     if not arc_count:
@@ -36,9 +43,9 @@ def with_weighted_open_counts(sums: DataFrame, edges: SparkEdges, merge: str, ca
     return sums.join(_hinted(exact, arc_count), "node", how="left").withColumns(repaired)
 
 
-def with_exact_paths(by_edge: DataFrame, sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> DataFrame:
+def repair_edges(by_edge: DataFrame, sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> DataFrame:
     """The sums of the edges, with `weighted_paths` repaired. `sums` are those of the nodes."""
-    ends = ["node", "neighbour"]
+    ends = list(arcs.ENDS)
     keyed = by_edge.select("*", *arcs.end_keys(edges.bipartite))
     cancelled = keyed.where("cancelled").select(*ends, "weight")
     if not (count := cancelled.count()):
@@ -68,7 +75,7 @@ def _weighted_paths(first: DataFrame, second: DataFrame, closing: DataFrame, sum
     """For each wedge i-j-k, the weight of the paths that extend it at i, and at k. `closing` has all arcs of i."""
     wedges = first.toDF("i", "j", "ij").join(second.toDF("j", "k", "jk"), "j", how="inner").where("i != k")
     wedges = wedges.join(closing.toDF("i", "k", "ik"), ["i", "k"], how="left")
-    parts = sums.select(arcs.node_key(sums), F.struct("heaviest", "second", "rest"))
+    parts = sums.select(arcs.node_key(sums), F.struct(*STRENGTH_PARTS))
     for end in "ki":
         wedges = wedges.join(parts.toDF(end, f"{end}_parts"), end, how="inner")
     ij, jk, ik = F.col("ij"), F.col("jk"), F.coalesce("ik", F.lit(0.0))
@@ -88,4 +95,4 @@ def _strength_without(parts: Column, weight: Column, other_weight: Column) -> Co
 
     heavier = snapped(F.greatest(weight, other_weight), parts["heaviest"])
     lighter = snapped(F.least(weight, other_weight), parts["second"])
-    return formulas.strength_without(parts["heaviest"], parts["second"], parts["rest"], heavier, lighter)
+    return strength_without(parts["heaviest"], parts["second"], parts["rest"], heavier, lighter)

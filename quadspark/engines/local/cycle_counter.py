@@ -1,0 +1,130 @@
+"""The arrays with which one thread counts triangles and quadrangles, and its calls of the kernel."""
+
+from __future__ import annotations
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from quadspark.arrays import Sums, taken
+from quadspark.engines.kernels import quadrangles, row_sums
+from quadspark.engines.kernels.csr import MOST_STRIPES, NO_WEIGHTS, Csr, RowIndex, Starts
+from quadspark.engines.kernels.vectors import STRIPE_COLUMNS
+from quadspark.engines.kernels.workspace import EdgeSums, PartialSums, Weighing, Workspace
+
+# Below this degree a start counts in 16 bits, which halves the counters' share of the cache.
+NARROW_DEGREES = 2**16 // 8
+FIRST_LIST_LENGTH = 1 << 14
+
+
+class TileArrays(NamedTuple):
+    """What all threads of a tile read."""
+
+    csr: Csr
+    row_index: RowIndex  # of the ends that come before their centre
+    width: int  # All ends are below this.
+    end_values: Sums  # the measures' `wedge_values`, for each end
+
+
+class SharedSums(NamedTuple):
+    """What the threads of a tile share, because a copy for each would be too large."""
+
+    centre_quadrangles: np.ndarray
+    lock: threading.Lock
+    second_edge_offsets: np.ndarray | None  # where each row's edges stand among the sums of edges, if those are counted
+
+
+def position_type(csr: Csr) -> type:
+    """The smallest type that can number the CSR's entries."""
+    return np.uint32 if len(csr.ends) < 2**32 else np.uint64
+
+
+class CycleCounter:
+    """The arrays of one thread. Those that it never touches take no memory."""
+
+    def __init__(self, tile: TileArrays, shared: SharedSums, is_weighted: bool) -> None:
+        self._tile, self._shared = tile, shared
+        width = tile.width + STRIPE_COLUMNS  # A bitset may reach past the last end.
+        columns = min(width, MOST_STRIPES * STRIPE_COLUMNS)
+        self._types: dict[str, type] = {"quadrangles": np.int64, "triangles": np.int64}
+        self._totals = NO_WEIGHTS
+        self.centre_sums: Sums = {}
+        if is_weighted:
+            self._types |= {"weighted_quadrangles": np.float64, "weighted_triangles": np.float64}
+            self._totals = np.zeros(width)
+            self.centre_sums["weighted_quadrangles"] = np.zeros(len(tile.csr.offsets) - 1)
+        self.end_sums = taken(self._zeros(width), slice(tile.width))
+        self.second_edge_sums: Sums = {}
+
+        byte_counters = np.zeros(columns, np.uint8)
+        self._wide = np.zeros(width, np.uint32), byte_counters, np.zeros(columns, np.uint32)
+        self._narrow = np.zeros(width, np.uint16), byte_counters, np.zeros(columns, np.uint16)
+        self._is_neighbour = np.zeros(width, np.uint8)
+        self._centres: np.ndarray = np.zeros(0, position_type(tile.csr))
+        self._make_lists(FIRST_LIST_LENGTH)
+
+    def count(self, starts: Starts, first_edges: Sums) -> Sums:
+        """Count the wedges from these starts, and return the starts' own sums. Triangles are doubled."""
+        own, done = self._zeros(len(starts.ranks)), 0
+        while True:
+            done += self._count_until_full(starts.between(done, len(starts.ranks)), own, done, first_edges)
+            if done == len(starts.ranks):
+                return own
+            self._make_lists(2 * len(self._listed))
+
+    def _count_until_full(self, starts: Starts, own: Sums, first: int, first_edges: Sums) -> int:
+        """Returns how many starts were counted before one had more wedges than the lists can hold."""
+        tile, ends, own = self._tile, self.end_sums, taken(own, slice(first, None))
+        rows = starts.rows[starts.offsets[0] : starts.offsets[-1]]
+        if len(self._centres) < len(rows):
+            self._centres = np.zeros(len(rows), self._centres.dtype)
+        sums = PartialSums(own["quadrangles"], own["triangles"], self._centres, ends["quadrangles"], ends["triangles"])
+        space = self._workspace(degree=int(np.diff(starts.offsets).max()))
+        weighing, edge_sums = self._weighing(own), self._edge_sums(first_edges)
+        done = quadrangles.count(tile.csr, tile.row_index, starts, space, sums, weighing, edge_sums)
+        with self._shared.lock:
+            row_sums.move_to_rows(rows, self._centres, self._shared.centre_quadrangles)
+        return done
+
+    def _workspace(self, degree: int) -> Workspace:
+        counters: tuple[np.ndarray, np.ndarray, np.ndarray] = self._narrow if degree < NARROW_DEGREES else self._wide
+        bounds, dense_edges = np.empty(degree, self._centres.dtype), np.empty(degree, np.uint32)
+        return Workspace(*counters, bounds, dense_edges, self._listed, self._spare)
+
+    def _weighing(self, own: Sums) -> Weighing | None:
+        if self._totals is NO_WEIGHTS:
+            return None
+        sums = PartialSums(
+            start_quadrangles=own["weighted_quadrangles"],
+            start_triangles=own["weighted_triangles"],
+            centre_quadrangles=self.centre_sums["weighted_quadrangles"],
+            end_quadrangles=self.end_sums["weighted_quadrangles"],
+            end_triangles=self.end_sums["weighted_triangles"],
+        )
+        return Weighing(self._totals, self._products, sums)
+
+    def _edge_sums(self, first_edges: Sums) -> EdgeSums | None:
+        if (offsets := self._shared.second_edge_offsets) is None:
+            return None
+        if not self.second_edge_sums:  # A triangle is credited to first edges alone.
+            names = [name for name in first_edges if name.endswith("quadrangles")]
+            self.second_edge_sums = {name: np.zeros(offsets[-1], first_edges[name].dtype) for name in names}
+        return EdgeSums(
+            offsets,
+            self._is_neighbour,
+            self._totals,
+            first_quadrangles=first_edges["quadrangles"],
+            first_triangles=first_edges["triangles"],
+            second_quadrangles=self.second_edge_sums["quadrangles"],
+            first_weighted_quadrangles=first_edges.get("weighted_quadrangles", NO_WEIGHTS),
+            first_weighted_triangles=first_edges.get("weighted_triangles", NO_WEIGHTS),
+            second_weighted_quadrangles=self.second_edge_sums.get("weighted_quadrangles", NO_WEIGHTS),
+        )
+
+    def _zeros(self, length: int) -> Sums:
+        return {name: np.zeros(length, dtype) for name, dtype in self._types.items()}
+
+    def _make_lists(self, length: int) -> None:
+        self._listed, self._spare = np.empty(length, np.uint32), np.empty(length, self._centres.dtype)
+        self._products = np.empty(0 if self._totals is NO_WEIGHTS else length)

@@ -1,0 +1,142 @@
+"""The steps of `engines.protocol` that need no wedges, for arrays.
+
+The memory engine runs them on the whole graph, and the tiles engine on each hash partition.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from quadspark.arrays import Sums, taken
+from quadspark.engines.arithmetic import NUMPY
+from quadspark.engines.kernels import row_sums
+from quadspark.engines.protocol import DTYPES, MUTUAL, NeighbourSum, Request, zeros
+from quadspark.engines.threads import in_parallel, row_ranges
+
+ARCS_PER_CHUNK = 1 << 19
+ARCS_PER_GATHER = 1 << 16  # A formula makes an array for each operator, and these should stay in the cache.
+
+
+class AdjacencyLists(NamedTuple):
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    attributes: Sums  # of each arc: `weight` and `direction`, where the run has them
+
+    def owners(self) -> np.ndarray:
+        """For each arc, the number of the list in which it stands."""
+        return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.uint32), np.diff(self.offsets))
+
+    def of(self, nodes: slice) -> AdjacencyLists:
+        offsets = self.offsets[nodes.start : nodes.stop + 1]
+        arcs = slice(offsets[0], offsets[-1])
+        return AdjacencyLists(offsets - offsets[0], self.neighbours[arcs], taken(self.attributes, arcs))
+
+
+def initial_values(request: Request, nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
+    """What nodes can tell from their own arcs, which may come in any order. `nodes` has the node of each arc."""
+    found = [step(nodes, attributes, node_count) for step in request.steps("local", "initial_values")]
+    return {name: values for some in found for name, values in some.items()}
+
+
+def offered(sums: Mapping[str, NeighbourSum], values: Sums) -> Sums:
+    """What each node adds to these sums of its neighbours, before any factor of the edge."""
+    return {name: neighbour_sum.value(values) for name, neighbour_sum in sums.items()}
+
+
+def factors(neighbour_sum: NeighbourSum, attributes: Sums) -> np.ndarray | None:
+    return None if neighbour_sum.times is None else _edge(attributes)[neighbour_sum.times]
+
+
+def sum_over_neighbours(sums: Mapping[str, NeighbourSum], terms: Sums, lists: AdjacencyLists) -> Sums:
+    """For each list, the sums of the `terms` that its neighbours have `offered`."""
+    return {
+        name: row_sums.sum_over_rows(lists.offsets, lists.neighbours, terms[name], factors(one, lists.attributes))
+        for name, one in sums.items()
+    }
+
+
+def scatter(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums) -> Sums:
+    """The fields that the `nodes` put on arcs with these attributes."""
+    return request.apply("scatter", _ValuesAt(values, nodes), _edge(attributes)) if request.declared("fields") else {}
+
+
+def gather(request: Request, values: Sums, lists: AdjacencyLists, received: Sums) -> Sums:
+    """The sums of the lists' nodes, which have these `values`, from the fields that their arcs have `received`."""
+    sent = scatter(request, values, lists.owners(), lists.attributes)
+    terms = request.apply("gather", _edge(lists.attributes), sent, received)
+    return {name: row_sums.add_up_rows(lists.offsets, by_arc) for name, by_arc in terms.items()}
+
+
+def finish(request: Request, sums: Sums) -> Sums:
+    """What an engine returns for nodes, once all their partial sums are added up."""
+    sums = zeros(request.node_sums | request.declared("terms"), len(sums["degree"])) | sums
+    sums["triangles"] >>= 1  # The kernels count them twice, to keep the partial sums whole.
+    if "weighted_triangles" in sums:
+        sums["weighted_triangles"] /= 2
+    sums |= request.apply("finish", sums, NUMPY)
+    return {name: sums[name] for name in request.node_sums}
+
+
+def edge_end(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums) -> Sums:
+    """What `Measure.finish_edge` reads of one end of each edge."""
+    return {"degree": values["degree"][nodes]} | scatter(request.for_edges, values, nodes, attributes)
+
+
+def finish_edges(request: Request, sums: Sums, one: Sums, other: Sums) -> Sums:
+    """What an engine returns for edges, from their attributes and cycles, and their two `edge_end`s."""
+    sums = sums | request.for_edges.apply("finish_edge", sums, one, other, NUMPY)
+    return {name: sums[name].astype(DTYPES[one_sum.kind], copy=False) for name, one_sum in request.edge_sums.items()}
+
+
+def in_chunks(
+    work: Callable[[slice, AdjacencyLists], Sums], lists: AdjacencyLists, threads: int, arcs: int = ARCS_PER_CHUNK
+) -> Sums:
+    """The sums of all nodes, from calls of `work` with a range of nodes and their lists, of about `arcs` arcs."""
+    total: Sums = {}
+    chunks = row_ranges(lists.offsets, arcs) or [slice(0, 0)]
+    in_parallel(lambda nodes: fill(total, len(lists.offsets) - 1, nodes, work(nodes, lists.of(nodes))), chunks, threads)
+    return total
+
+
+def fill(total: Sums, length: int, places: slice | np.ndarray, part: Sums) -> None:
+    """Copy each array of `part` into the `total` of that name, which is made if need be. Threads may do so at once."""
+    for name, values in part.items():
+        if name not in total:
+            total.setdefault(name, np.zeros(length, values.dtype))
+        total[name][places] = values
+
+
+def add_to(total: Sums, part: Sums) -> None:
+    """Move each array of `part` to the `total`, and add it to any that has its name."""
+    for name in list(part):
+        if name in total:
+            total[name] += part.pop(name)
+        else:
+            total[name] = part.pop(name)
+
+
+def _edge(attributes: Sums) -> Sums:
+    """What formulas may read of an edge, which is the same from both its ends."""
+    edge = dict(attributes)
+    if "direction" in edge:
+        edge["arc_count"] = (edge.pop("direction") == MUTUAL).view(np.uint8) + np.uint8(1)
+    return edge
+
+
+class _ValuesAt(Mapping[str, np.ndarray]):
+    """The values of some nodes. Only those that a formula reads are fetched."""
+
+    def __init__(self, values: Sums, nodes: np.ndarray) -> None:
+        self._values, self._nodes = values, nodes.astype(np.intp)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._values[name].take(self._nodes)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)

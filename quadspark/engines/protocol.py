@@ -1,0 +1,217 @@
+"""What a measure tells the engines. A measure is a vertex program, which every engine runs in these steps:
+
+1. Each node starts with its `degree`, and with any `initial_values` that it can tell from its own edges.
+2. Nodes add up their neighbours' values in the `first_round`. They also `scatter` fields onto their arcs, and `gather`
+   what their neighbours have scattered.
+3. Nodes add up their neighbours' values again in the `second_round`, which can read the sums of step 2.
+4. The engine counts `triangles` and `quadrangles`, and also `weighted_triangles` and `weighted_quadrangles` if the
+   edges have weights. A `wedge_pass` then visits the same wedges.
+5. `finish` completes each node's sums, `repair` may recompute some of them, and `columns` gives what is published.
+
+Sums of one name from several steps are added up. The methods of `Measure` are formulas, which get NumPy arrays or
+Spark columns. CONTRIBUTING.md has an example.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from quadspark.engines.arithmetic import Arithmetic, Column, Columns
+
+# An arc's `direction` says what the node in whose adjacency list it stands does to the neighbour.
+SENDS, RECEIVES, MUTUAL = 1, 2, 3
+
+DTYPES = {"long": np.int64, "double": np.float64, "boolean": np.bool_}
+
+Step = Literal["initial_values", "wedge_pass", "repair", "repair_edges"]
+
+
+class Sum(NamedTuple):
+    """The type of a sum or a field. The terms of a double must not be negative."""
+
+    kind: Literal["long", "double", "boolean"] = "long"
+    weight_power: int = 0  # how many weights are multiplied in each term
+
+
+class NeighbourSum(NamedTuple):
+    """The sum, over a node's neighbours, of a formula of each neighbour's values."""
+
+    value: Callable[[Columns], Column]
+    times: str | None = None  # the attribute of the edge by which each term is multiplied
+
+
+class Bytes(NamedTuple):
+    """The bytes that a measure adds to a run, for each of the things that these names end in."""
+
+    # The peak of the memory engine.
+    memory_row: int = 0
+    memory_node: int = 0
+    memory_node_and_thread: int = 0
+    # The peaks of the tiles engine's tasks: those that hold a hash partition, and those that hold a tile.
+    partition_arc: int = 0
+    tile_start_arc: int = 0
+    tile_end: int = 0
+    tile_end_and_thread: int = 0
+    tile_centre_and_thread: int = 0
+    # The tiles engine's shuffle, after compression.
+    shuffle_field: float = 0
+    shuffle_node: int = 0
+    shuffle_start: int = 0
+    shuffle_centre: int = 0
+    shuffle_end: int = 0
+    shuffle_end_value: int = 0
+    # Wherever the attributes of an arc, or the sums of an edge, are held or sent.
+    attribute: int = 0
+    edge_sum: int = 0
+
+
+class Measure:
+    """A measure overrides only what it uses."""
+
+    name: str  # as `--extra` takes it
+    title: str  # for messages
+    # The `edge` that formulas get has a `weight` for the attribute "weight", and `arc_count`, 1 or 2, for "direction".
+    attributes: tuple[Literal["weight", "direction"], ...] = ()
+    first_round: Mapping[str, NeighbourSum] = {}
+    second_round: Mapping[str, NeighbourSum] = {}
+    fields: Mapping[str, Sum] = {}  # what `scatter` gives
+
+    sums: Mapping[str, Sum] = {}  # what the engines return for each node, with the `wedge_sums`
+    wedge_sums: Mapping[str, Sum] = {}  # what it takes from step 4
+    terms: Mapping[str, Sum] = {}  # the sums that only `finish` reads
+    edge_sums: Mapping[str, Sum] = {}  # what the engines return for each edge, if asked
+
+    # Each of these steps is a function in two modules beside the measure's own: `local` for arrays, `sql` for Spark.
+    steps: tuple[Step, ...] = ()
+    wedge_values: tuple[str, ...] = ()  # the values of step 1 that its wedge pass reads at starts and ends
+
+    averaged: Mapping[str, str] = {}  # the columns that the summary averages, with their titles
+    totalled: tuple[str, ...] = ()  # the columns whose totals the summary needs
+
+    bytes = Bytes()
+    time_factor = 1.0  # by which it slows the whole run
+    sql_shuffle_factor = 1
+    # Only if its wedge pass needs the wedges whose end comes after the centre too: for each engine, how many wedges of
+    # the cycle count take as long as one of its own.
+    all_wedges_cost: Mapping[str, float] = {}
+
+    def scatter(self, node: Columns, edge: Columns) -> Columns:
+        """The fields that a node puts on one of its arcs."""
+        return {}
+
+    def gather(self, edge: Columns, sent: Columns, received: Columns) -> Columns:
+        """The terms that an edge adds to a node's sums, from the node's own fields and those of the neighbour."""
+        return {}
+
+    def finish(self, sums: Columns, ops: Arithmetic) -> Columns:
+        """Further sums of a node, from all of its others."""
+        return {}
+
+    def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:
+        """Further sums of an edge, from its attributes and cycles, and the `degree` and fields of its two nodes."""
+        return {}
+
+    def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
+        """The published columns of a node. `sums` also has the columns of the measures before this one."""
+        return {}
+
+    def edge_columns(self, sums: Columns, ops: Arithmetic) -> Columns:
+        """The published columns of an edge."""
+        return {}
+
+    def figures(self, totals: Columns, ops: Arithmetic) -> Columns:
+        """The figures of the whole network, from the totals of the `totalled` columns."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The measures of one run, how its repeated edges merge, and whether it returns the sums of edges too."""
+
+    measures: tuple[Measure, ...]
+    merge: str = "max"
+    edges: bool = False
+
+    def declared(self, *groups: str) -> dict[str, Any]:
+        """All that the measures declare under these attributes of `Measure`, such as "sums" and "wedge_sums"."""
+        mappings = [getattr(measure, group) for measure in self.measures for group in groups]
+        return {name: value for mapping in mappings for name, value in mapping.items()}
+
+    def apply(self, formula: str, *arguments: Any) -> dict[str, Column]:
+        """All that the measures return from this method of `Measure`, such as "scatter"."""
+        results = [getattr(measure, formula)(*arguments) for measure in self.measures]
+        return {name: column for result in results for name, column in result.items()}
+
+    def steps(self, module: Literal["local", "sql"], step: Step) -> list[Callable[..., Any]]:
+        """The functions for a step. They are loaded only now, since `local` needs Numba and `sql` needs PySpark."""
+        folders = [measure.__module__.rpartition(".")[0] for measure in self.measures if step in measure.steps]
+        return [getattr(import_module(f"{folder}.{module}"), step) for folder in folders]
+
+    def columns(self, sums: Columns, ops: Arithmetic) -> dict[str, Column]:
+        """The published columns of nodes, in order."""
+        columns: dict[str, Column] = {}
+        for measure in self.measures:
+            columns |= measure.columns({**sums, **columns}, ops)
+        return columns
+
+    @property
+    def attributes(self) -> list[str]:
+        return list(dict.fromkeys(name for measure in self.measures for name in measure.attributes))
+
+    @property
+    def input_columns(self) -> list[str]:
+        """The columns of the edge rows that the attributes are made from. Merging by count needs no weights."""
+        columns = (
+            {"direction": "both_ways"} if self.merge == "count" else {"weight": "weight", "direction": "both_ways"}
+        )
+        return [columns[name] for name in self.attributes if name in columns]
+
+    @property
+    def wedge_values(self) -> list[str]:
+        return list(dict.fromkeys(name for measure in self.measures for name in measure.wedge_values))
+
+    @property
+    def needs_all_wedges(self) -> bool:
+        return any(measure.all_wedges_cost for measure in self.measures)
+
+    @property
+    def node_sums(self) -> dict[str, Sum]:
+        """What an engine returns for each node. `largest_weight` is in the input's units, and no measure reads it."""
+        always = {"degree": Sum(), "loop_rows": Sum(), "largest_weight": Sum("double")}
+        return always | self.declared("sums", "wedge_sums")
+
+    @property
+    def for_edges(self) -> Request:
+        """The measures that return sums of edges in this run, which may be none."""
+        return replace(self, measures=tuple(measure for measure in self.measures if self.edges and measure.edge_sums))
+
+    @property
+    def edge_sums(self) -> dict[str, Sum]:
+        return self.for_edges.declared("edge_sums")
+
+    @property
+    def edge_cycles(self) -> dict[str, Sum]:
+        """The sums of edges that the engine counts on wedges. A triangle weighs what its other two edges do."""
+        return {name: kind for name, kind in self.edge_sums.items() if name in self.declared("wedge_sums")}
+
+    @property
+    def bytes(self) -> Bytes:
+        return Bytes(*map(sum, zip(*(measure.bytes for measure in self.measures), strict=True)))
+
+
+def zeros(types: Mapping[str, Sum], length: int) -> dict[str, np.ndarray]:
+    return {name: np.zeros(length, DTYPES[one.kind]) for name, one in types.items()}
+
+
+def rescaled(sums: Columns, types: Mapping[str, Sum], divisor: Column) -> dict[str, Column]:
+    """The sums that would have come of dividing every weight by `divisor`."""
+    scaled = dict(sums)
+    for name in types.keys() & sums.keys():
+        for _ in range(types[name].weight_power):  # A power of the divisor could underflow.
+            scaled[name] = scaled[name] / divisor
+    return scaled

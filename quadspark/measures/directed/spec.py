@@ -1,0 +1,55 @@
+"""The directed sums of a node. All are whole numbers.
+
+Triangles and walks weigh a pair of nodes by the one or two arcs between them (Fagiolo, "Clustering in Complex Directed
+Networks", 2007). `directed_triangles` counts each triangle twice.
+"""
+
+from __future__ import annotations
+
+from quadspark.engines.arithmetic import Arithmetic, Columns
+from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
+from quadspark.measures import walks
+
+SHAPES = ("cycles", "detours", "biparallels", "bifans")
+
+
+class Directed(Measure):
+    attributes = ("direction",)
+    fields = {"other_arcs": Sum()}
+    # The second round adds the outer walks, from which `gather` takes off the returning ones.
+    second_round = {"directed_outer": NeighbourSum(lambda neighbour: neighbour["directed_steps"], times="arc_count")}
+    sums = dict.fromkeys(("in_degree", "out_degree", "directed_inner", "directed_outer"), Sum())
+    wedge_sums = dict.fromkeys((*SHAPES, "directed_triangles"), Sum())
+    steps = ("initial_values", "wedge_pass")
+    averaged = {"directed_i_quad": "directed i-quad", "directed_o_quad": "directed o-quad"}
+    totalled = ("out_degree", *SHAPES)
+    bytes = Bytes(
+        memory_row=18,
+        memory_node=100,
+        memory_node_and_thread=100,
+        partition_arc=16,
+        tile_end_and_thread=68,
+        tile_centre_and_thread=32,
+        attribute=1,
+        shuffle_field=2.5,
+        shuffle_start=12,
+        shuffle_centre=12,
+    )
+
+    def scatter(self, node: Columns, edge: Columns) -> Columns:
+        return {"other_arcs": node["in_degree"] + node["out_degree"] - edge["arc_count"]}
+
+    def gather(self, edge: Columns, sent: Columns, received: Columns) -> Columns:
+        terms = walks.along_edge(edge["arc_count"], sent["other_arcs"], received["other_arcs"])
+        return {"directed_steps": terms.two_steps, "directed_inner": terms.inner, "directed_outer": -terms.returning}
+
+    def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
+        # The sums have the weights D + D^T. Halving those divides 2Q by 16, and the paths by 8.
+        quadrangles = sum(sums[name] for name in SHAPES)
+        return {name: sums[name] for name in ("in_degree", "out_degree", *SHAPES)} | {
+            "directed_i_quad": ops.ratio(quadrangles, sums["directed_inner"] - sums["directed_triangles"]),
+            "directed_o_quad": ops.ratio(quadrangles, sums["directed_outer"] - sums["directed_triangles"]),
+        }
+
+    def figures(self, totals: Columns, ops: Arithmetic) -> Columns:
+        return {"arcs": totals["out_degree"]} | {name: ops.divide(totals[name], 4) for name in SHAPES}

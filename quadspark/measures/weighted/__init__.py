@@ -1,0 +1,1 @@
+"""The weighted i-quad and o-quad coefficients."""

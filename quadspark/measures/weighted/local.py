@@ -1,0 +1,92 @@
+"""Strengths from arrays, and the weighted paths that cancelled, added up again term by term."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from quadspark.arrays import Sums
+from quadspark.engines.kernels.csr import Csr
+from quadspark.engines.kernels.jit import inner_kernel, kernel
+from quadspark.measures.weighted.spec import STRENGTH_PARTS, strength_without
+
+Parts = tuple[np.ndarray, ...]  # an array for each of STRENGTH_PARTS
+
+_strength_without = kernel(strength_without)
+
+
+def initial_values(nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
+    return dict(zip(STRENGTH_PARTS, _strength_parts(nodes, attributes["weight"], node_count), strict=True))
+
+
+def repair(graph: Csr, sums: Sums) -> None:
+    if len(nodes := np.flatnonzero(sums["cancelled"])):
+        sums["weighted_oqi"][nodes], sums["weighted_oqo"][nodes] = _open_quadriads(graph, _parts(sums), nodes)
+        sums["cancelled"][nodes] = False
+
+
+def repair_edges(graph: Csr, node_sums: Sums, ones: np.ndarray, others: np.ndarray, sums: Sums) -> None:
+    if len(edges := np.flatnonzero(sums["cancelled"])):
+        weights = sums["weight"][edges]
+        around = _paths_around(graph, _parts(node_sums), ones[edges], others[edges], weights)
+        sums["weighted_paths"][edges] = weights * around
+        sums["cancelled"][edges] = False
+
+
+def _parts(sums: Sums) -> Parts:
+    return tuple(sums[name] for name in STRENGTH_PARTS)
+
+
+@kernel
+def _strength_parts(nodes: np.ndarray, weights: np.ndarray, node_count: int) -> np.ndarray:
+    parts = np.zeros((3, node_count))
+    for arc in range(len(nodes)):
+        node, weight = nodes[arc], weights[arc]
+        heaviest, second = parts[0, node], parts[1, node]
+        parts[0, node] = max(heaviest, weight)
+        parts[1, node] = max(second, min(heaviest, weight))
+        parts[2, node] += min(second, weight)
+    return parts
+
+
+@inner_kernel
+def _without(parts: Parts, node: int, weight: float, other_weight: float) -> float:
+    heavier, lighter = max(weight, other_weight), min(weight, other_weight)
+    return _strength_without(parts[0][node], parts[1][node], parts[2][node], heavier, lighter)
+
+
+@kernel
+def _open_quadriads(graph: Csr, parts: Parts, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted OQI and OQO of a few nodes i, term by term over their paths i-j-k."""
+    offsets, neighbours, weights = graph.offsets, graph.ends, graph.weights
+    inner, outer = np.zeros(len(nodes)), np.zeros(len(nodes))
+    weight_to = np.zeros(len(offsets))
+    for at, i in enumerate(nodes):
+        for ij in range(offsets[i], offsets[i + 1]):
+            weight_to[neighbours[ij]] = weights[ij]
+        for ij in range(offsets[i], offsets[i + 1]):
+            j = neighbours[ij]
+            for jk in range(offsets[j], offsets[j + 1]):
+                k = neighbours[jk]
+                if k != i:
+                    inner[at] += weights[ij] * weights[jk] * _without(parts, i, weights[ij], weight_to[k])
+                    outer[at] += weights[ij] * weights[jk] * _without(parts, k, weights[jk], weight_to[k])
+        for ij in range(offsets[i], offsets[i + 1]):
+            weight_to[neighbours[ij]] = 0.0
+    return inner, outer
+
+
+@kernel
+def _paths_around(graph: Csr, parts: Parts, ones: np.ndarray, others: np.ndarray, between: np.ndarray) -> np.ndarray:
+    """For a few edges i-j, which weigh `between`: the outer edges of all paths m-i-j-k, term by term."""
+    offsets, neighbours, weights = graph.offsets, graph.ends, graph.weights
+    sums = np.zeros(len(ones))
+    for at in range(len(ones)):
+        i, j = ones[at], others[at]
+        around_j = neighbours[offsets[j] : offsets[j + 1]]
+        for im in range(offsets[i], offsets[i + 1]):
+            m = neighbours[im]
+            if m != j:
+                place = min(np.searchsorted(around_j, m), len(around_j) - 1)
+                weight_jm = weights[offsets[j] + place] if around_j[place] == m else 0.0
+                sums[at] += weights[im] * _without(parts, j, between[at], weight_jm)
+    return sums
