@@ -114,9 +114,7 @@ def refuse_overflow(max_degree: int, edges: int, largest_weight: float) -> None:
 def graph_bytes(rows: int, nodes: int, request: Request, threads: int) -> int:
     """The peak of the memory engine's arrays. A node whose id is text needs that text on top."""
     each = request.bytes
-    per_row = each.memory_row
-    if request.edges:
-        per_row += 20 + 5 * each.edge_sum + min(threads, MOST_THREADS_FOR_EDGES) * (4 + each.edge_sum)
+    per_row = each.memory_row + min(threads, MOST_THREADS_FOR_EDGES) * each.memory_row_and_thread
     return rows * per_row + nodes * (each.memory_node + threads * each.memory_node_and_thread)
 
 

@@ -43,7 +43,7 @@ def read_graph(edges: LocalEdges | EdgeStream, request: Request, engine: str = "
             raise TooLargeForMemory(lack)
         log.warning(lack)
     with phase("merge edges"):
-        return merge_rows(rows, request.merge, directed="direction" in request.attributes)
+        return merge_rows(rows, request.merge, CORES, request.attributes)
 
 
 def graph_size(graph: SimpleGraph) -> cost.Size:

@@ -8,8 +8,9 @@
    edges have weights. A `wedge_pass` then visits the same wedges.
 5. `finish` completes each node's sums, `repair` may recompute some of them, and `columns` gives what is published.
 
-Sums of one name from several steps are added up. The methods of `Measure` are formulas, which get NumPy arrays or
-Spark columns. CONTRIBUTING.md has an example.
+A measure's sums of one name from several steps are added up. The methods of `Measure` are formulas, which get NumPy
+arrays or Spark columns. An engine may divide the weights by the largest before or after steps 1 and 2, so a value that
+depends on weights must be declared with its `weight_power`. CONTRIBUTING.md has an example.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ SENDS, RECEIVES, MUTUAL = 1, 2, 3
 DTYPES = {"long": np.int64, "double": np.float64, "boolean": np.bool_}
 
 Step = Literal["initial_values", "wedge_pass", "repair", "repair_edges"]
+_CYCLES = ("triangles", "quadrangles", "weighted_triangles", "weighted_quadrangles")
 
 
 class Sum(NamedTuple):
@@ -42,7 +44,7 @@ class NeighbourSum(NamedTuple):
     """The sum, over a node's neighbours, of a formula of each neighbour's values."""
 
     value: Callable[[Columns], Column]
-    times: str | None = None  # the attribute of the edge by which each term is multiplied
+    times: Literal["weight", "arc_count"] | None = None  # the factor of each edge
 
 
 class Bytes(NamedTuple):
@@ -50,13 +52,17 @@ class Bytes(NamedTuple):
 
     # The peak of the memory engine.
     memory_row: int = 0
+    memory_row_and_thread: int = 0
     memory_node: int = 0
     memory_node_and_thread: int = 0
     # The peaks of the tiles engine's tasks: those that hold a hash partition, and those that hold a tile.
     partition_arc: int = 0
+    partition_arc_ids: int = 0  # copies of an id, and not bytes
+    tile_arc_and_thread: int = 0
     tile_start_arc: int = 0
     tile_end: int = 0
     tile_end_and_thread: int = 0
+    tile_centre: int = 0
     tile_centre_and_thread: int = 0
     # The tiles engine's shuffle, after compression.
     shuffle_field: float = 0
@@ -65,9 +71,8 @@ class Bytes(NamedTuple):
     shuffle_centre: int = 0
     shuffle_end: int = 0
     shuffle_end_value: int = 0
-    # Wherever the attributes of an arc, or the sums of an edge, are held or sent.
-    attribute: int = 0
-    edge_sum: int = 0
+    shuffle_edge_sum: int = 0
+    attribute: int = 0  # wherever an arc is held or sent
 
 
 class Measure:
@@ -83,10 +88,11 @@ class Measure:
 
     sums: Mapping[str, Sum] = {}  # what the engines return for each node, with the `wedge_sums`
     wedge_sums: Mapping[str, Sum] = {}  # what it takes from step 4
-    terms: Mapping[str, Sum] = {}  # the sums that only `finish` reads
+    private_sums: Mapping[str, Sum] = {}  # what only `finish` reads
     edge_sums: Mapping[str, Sum] = {}  # what the engines return for each edge, if asked
 
     # Each of these steps is a function in two modules beside the measure's own: `local` for arrays, `sql` for Spark.
+    # `weighted/` and `directed/` show their arguments. A repair may run twice on the same sums.
     steps: tuple[Step, ...] = ()
     wedge_values: tuple[str, ...] = ()  # the values of step 1 that its wedge pass reads at starts and ends
 
@@ -94,11 +100,17 @@ class Measure:
     totalled: tuple[str, ...] = ()  # the columns whose totals the summary needs
 
     bytes = Bytes()
+    edge_bytes = Bytes()  # on top, in a run that returns the sums of edges
     time_factor = 1.0  # by which it slows the whole run
     sql_shuffle_factor = 1
-    # Only if its wedge pass needs the wedges whose end comes after the centre too: for each engine, how many wedges of
-    # the cycle count take as long as one of its own.
+    # A tile has the ends that come after their centre only for a measure that sets this. For each engine, it says how
+    # many wedges of the cycle count take as long as one wedge of this measure's pass.
     all_wedges_cost: Mapping[str, float] = {}
+
+    @property
+    def needs_whole_graph(self) -> bool:
+        """Whether its wedge pass would go wrong on a graph from which the hubs have been taken."""
+        return bool(self.all_wedges_cost or self.wedge_values)
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:
         """The fields that a node puts on one of its arcs."""
@@ -113,7 +125,7 @@ class Measure:
         return {}
 
     def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:
-        """Further sums of an edge, from its attributes and cycles, and the `degree` and fields of its two nodes."""
+        """An edge's further sums, from its attributes and cycles, and its ends' `degree` and fields in either order."""
         return {}
 
     def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
@@ -152,6 +164,9 @@ class Request:
         folders = [measure.__module__.rpartition(".")[0] for measure in self.measures if step in measure.steps]
         return [getattr(import_module(f"{folder}.{module}"), step) for folder in folders]
 
+    def only(self, is_wanted: Callable[[Measure], object]) -> Request:
+        return replace(self, measures=tuple(filter(is_wanted, self.measures)))
+
     def columns(self, sums: Columns, ops: Arithmetic) -> dict[str, Column]:
         """The published columns of nodes, in order."""
         columns: dict[str, Column] = {}
@@ -176,19 +191,23 @@ class Request:
         return list(dict.fromkeys(name for measure in self.measures for name in measure.wedge_values))
 
     @property
+    def gathers(self) -> bool:
+        return any(type(measure).gather is not Measure.gather for measure in self.measures)
+
+    @property
     def needs_all_wedges(self) -> bool:
         return any(measure.all_wedges_cost for measure in self.measures)
 
     @property
     def node_sums(self) -> dict[str, Sum]:
-        """What an engine returns for each node. `largest_weight` is in the input's units, and no measure reads it."""
+        """What an engine returns for each node. `largest_weight` is in the input's units, and no formula reads it."""
         always = {"degree": Sum(), "loop_rows": Sum(), "largest_weight": Sum("double")}
         return always | self.declared("sums", "wedge_sums")
 
     @property
     def for_edges(self) -> Request:
         """The measures that return sums of edges in this run, which may be none."""
-        return replace(self, measures=tuple(measure for measure in self.measures if self.edges and measure.edge_sums))
+        return self.only(lambda measure: self.edges and measure.edge_sums)
 
     @property
     def edge_sums(self) -> dict[str, Sum]:
@@ -197,11 +216,14 @@ class Request:
     @property
     def edge_cycles(self) -> dict[str, Sum]:
         """The sums of edges that the engine counts on wedges. A triangle weighs what its other two edges do."""
-        return {name: kind for name, kind in self.edge_sums.items() if name in self.declared("wedge_sums")}
+        return {name: kind for name, kind in self.edge_sums.items() if name in _CYCLES}
 
     @property
     def bytes(self) -> Bytes:
-        return Bytes(*map(sum, zip(*(measure.bytes for measure in self.measures), strict=True)))
+        parts = [measure.bytes for measure in self.measures] + [
+            measure.edge_bytes for measure in self.for_edges.measures
+        ]
+        return Bytes(*map(sum, zip(*parts, strict=True)))
 
 
 def zeros(types: Mapping[str, Sum], length: int) -> dict[str, np.ndarray]:

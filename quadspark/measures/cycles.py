@@ -29,6 +29,7 @@ class Cycles(Measure):
         memory_row=9,
         memory_node=130,
         partition_arc=26,
+        partition_arc_ids=2,
         tile_start_arc=12,
         tile_end=8,
         tile_end_and_thread=18,
@@ -36,6 +37,15 @@ class Cycles(Measure):
         shuffle_start=6,
         shuffle_centre=1,
         shuffle_end=4,
+    )
+    edge_bytes = Bytes(
+        memory_row=20,
+        memory_row_and_thread=4,
+        partition_arc=26,
+        partition_arc_ids=2,
+        tile_arc_and_thread=8,
+        tile_start_arc=24,
+        tile_centre=8,
     )
 
     def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:

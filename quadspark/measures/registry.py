@@ -41,7 +41,11 @@ def request_for(settings: Settings, has_weights: bool = False) -> Request:
         measures.append(Weighted())
     if settings.directed:
         measures.append(Directed())
-    measures += [measure for measure in EXTRAS if measure.name in settings.extra]
+    available = Request(tuple(measures)).attributes
+    for measure in (measure for measure in EXTRAS if measure.name in settings.extra):
+        if lacking := [name for name in measure.attributes if name not in available]:
+            raise InputError(f"{measure.name} needs a {lacking[0]} for each edge. Ask for those, or leave it out.")
+        measures.append(measure)
     return Request(tuple(measures), settings.merge, settings.edges)
 
 

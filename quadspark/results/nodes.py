@@ -173,7 +173,7 @@ def _on_spark(edges: SparkEdges, request: Request, settings: Settings, cache: Ca
     engine, sums = on_spark.count(edges, request, settings, cache)
     totals, figures = _summarized(edges, _with_columns(sums.nodes, request))
     # Finding the lightest weight takes a pass over the rows, which is spared if the nodes' sums show no harm.
-    may_be_harmed = settings.edges or any(side["faint_nodes"] for side in totals.values())
+    may_be_harmed = settings.edges or any(side["underflow_suspects"] for side in totals.values())
     if edges.weighted and may_be_harmed and weights.may_underflow(edges, settings.merge):
         underflow.warn()
     degree_sums = list(map(F.lit, _degree_sums(totals, figures))) if "expected" in settings.extra else []
@@ -211,16 +211,16 @@ def _summarized(edges: SparkEdges, nodes: DataFrame) -> tuple[summary.Totals, di
     """The totals of the nodes' columns, and the figures of summary.json. Refuses sums that may have overflowed."""
     from pyspark.sql import functions as F
 
-    is_faint = F.lit(False)  # whether a node's quadrangles weigh so little that they may have underflowed
+    is_suspect = F.lit(False)  # whether a node's quadrangles weigh so little that they may have underflowed
     if "weighted_quadrangles" in nodes.columns:
-        is_faint = (F.col("quadrangles") > 0) & (F.col("weighted_quadrangles") < underflow.LEAST_SAFE_SUM)
+        is_suspect = (F.col("quadrangles") > 0) & (F.col("weighted_quadrangles") < underflow.LEAST_SAFE_SUM)
     with phase("summarize"):
         totals = summary.spark_totals(
             nodes,
             self_loops=F.count_if(F.col("loop_rows") > 0),
             loop_rows=F.sum("loop_rows"),
             largest_weight=F.max("largest_weight"),
-            faint_nodes=F.count_if(is_faint),
+            underflow_suspects=F.count_if(is_suspect),
         )
     loops = (sum(side[name] for side in totals.values()) for name in ("self_loops", "loop_rows"))
     figures = _figures(edges.row_count, edges.skipped_rows, totals, *loops)

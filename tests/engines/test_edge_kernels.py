@@ -59,7 +59,7 @@ def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
     rows = [tuple(row.values()) for row in table.to_pylist()]
     arcs = {(a, b) for a, b, _ in rows} | {(b, a) for a, b, both in rows if both}
     literal = reference.simple_graph((a, b, 1) for a, b in arcs)
-    graph = simple_graph(LocalEdges(table), directed=True)
+    graph = simple_graph(LocalEdges(table), attributes=["direction"])
     found = node_columns(graph)
     for rank, node in enumerate(graph.ids.to_pylist()):
         expected = reference.directed_measures(literal, arcs, node)
@@ -68,7 +68,7 @@ def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
 
 def test_the_shapes_of_a_larger_graph_add_up_to_its_weighted_quadrangles():
     table = skewed_rows(1200, 50_000).drop_columns("weight")
-    graph = simple_graph(LocalEdges(table), directed=True)
+    graph = simple_graph(LocalEdges(table), attributes=["direction"])
     sums = node_sums(graph, threads=3)
     a = matrix_of(graph, 1 + (graph.directions == 3)).toarray().astype(float)
     pairs = (a @ a) ** 2 - (a * a) @ (a * a)

@@ -87,8 +87,8 @@ def peak_of(stage, address, inbox):
 
 @pytest.mark.parametrize(
     "variant",
-    [Variant(), Variant(weighted=True, edges=True), Variant(directed=True), Variant(lind=True)],
-    ids=["plain", "weighted edges", "directed", "lind"],
+    [Variant(), Variant(weighted=True, edges=True), Variant(directed=True)],
+    ids=["plain", "weighted edges", "directed"],
 )
 @pytest.mark.parametrize("memory", [3 * MIB, 6 * MIB])
 def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):

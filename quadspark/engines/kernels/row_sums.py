@@ -15,7 +15,7 @@ def sum_over_rows(
     offsets: np.ndarray, entries: np.ndarray, values: np.ndarray, factors: np.ndarray | None = None
 ) -> np.ndarray:
     """For each row, the sum of `values` at its entries, each times its factor if there are any."""
-    sums = np.zeros(len(offsets) - 1, np.result_type(values.dtype, np.int64))
+    sums = np.zeros(len(offsets) - 1, np.result_type(values, np.int64 if factors is None else factors, np.int64))
     _sum_over_rows(offsets, entries, values, factors, sums)
     return sums
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import threading
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.arrays import Sums, taken
+from quadspark.arrays import Sums, offsets_of, taken
 from quadspark.engines.kernels import quadrangles, row_sums
 from quadspark.engines.kernels.csr import MOST_STRIPES, NO_WEIGHTS, Csr, RowIndex, Starts
 from quadspark.engines.kernels.vectors import STRIPE_COLUMNS
@@ -27,12 +28,17 @@ class TileArrays(NamedTuple):
     end_values: Sums  # the measures' `wedge_values`, for each end
 
 
-class SharedSums(NamedTuple):
+class SharedArrays:
     """What the threads of a tile share, because a copy for each would be too large."""
 
-    centre_quadrangles: np.ndarray
-    lock: threading.Lock
-    second_edge_offsets: np.ndarray | None  # where each row's edges stand among the sums of edges, if those are counted
+    def __init__(self, earlier: np.ndarray) -> None:
+        self._earlier = earlier
+        self.centre_quadrangles, self.lock = np.zeros(len(earlier), np.int64), threading.Lock()
+
+    @cached_property
+    def second_edge_offsets(self) -> np.ndarray:
+        """Where each row's edges stand among the sums of second edges."""
+        return offsets_of(self._earlier)
 
 
 def position_type(csr: Csr) -> type:
@@ -43,7 +49,7 @@ def position_type(csr: Csr) -> type:
 class CycleCounter:
     """The arrays of one thread. Those that it never touches take no memory."""
 
-    def __init__(self, tile: TileArrays, shared: SharedSums, is_weighted: bool) -> None:
+    def __init__(self, tile: TileArrays, shared: SharedArrays, is_weighted: bool) -> None:
         self._tile, self._shared = tile, shared
         width = tile.width + STRIPE_COLUMNS  # A bitset may reach past the last end.
         columns = min(width, MOST_STRIPES * STRIPE_COLUMNS)
@@ -105,8 +111,9 @@ class CycleCounter:
         return Weighing(self._totals, self._products, sums)
 
     def _edge_sums(self, first_edges: Sums) -> EdgeSums | None:
-        if (offsets := self._shared.second_edge_offsets) is None:
+        if not first_edges:
             return None
+        offsets = self._shared.second_edge_offsets
         if not self.second_edge_sums:  # A triangle is credited to first edges alone.
             names = [name for name in first_edges if name.endswith("quadrangles")]
             self.second_edge_sums = {name: np.zeros(offsets[-1], first_edges[name].dtype) for name in names}

@@ -5,7 +5,7 @@ The memory engine runs them on the whole graph, and the tiles engine on each has
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ def offered(sums: Mapping[str, NeighbourSum], values: Sums) -> Sums:
 
 
 def factors(neighbour_sum: NeighbourSum, attributes: Sums) -> np.ndarray | None:
-    return None if neighbour_sum.times is None else _edge(attributes)[neighbour_sum.times]
+    return None if neighbour_sum.times is None else _edge(attributes, np.uint8)[neighbour_sum.times]
 
 
 def sum_over_neighbours(sums: Mapping[str, NeighbourSum], terms: Sums, lists: AdjacencyLists) -> Sums:
@@ -60,7 +60,7 @@ def sum_over_neighbours(sums: Mapping[str, NeighbourSum], terms: Sums, lists: Ad
 
 def scatter(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums) -> Sums:
     """The fields that the `nodes` put on arcs with these attributes."""
-    return request.apply("scatter", _ValuesAt(values, nodes), _edge(attributes)) if request.declared("fields") else {}
+    return request.apply("scatter", _ValuesAt(values, nodes), _edge(attributes))
 
 
 def gather(request: Request, values: Sums, lists: AdjacencyLists, received: Sums) -> Sums:
@@ -72,7 +72,7 @@ def gather(request: Request, values: Sums, lists: AdjacencyLists, received: Sums
 
 def finish(request: Request, sums: Sums) -> Sums:
     """What an engine returns for nodes, once all their partial sums are added up."""
-    sums = zeros(request.node_sums | request.declared("terms"), len(sums["degree"])) | sums
+    sums = zeros(request.node_sums | request.declared("private_sums"), len(sums["degree"])) | sums
     sums["triangles"] >>= 1  # The kernels count them twice, to keep the partial sums whole.
     if "weighted_triangles" in sums:
         sums["weighted_triangles"] /= 2
@@ -87,8 +87,9 @@ def edge_end(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums
 
 def finish_edges(request: Request, sums: Sums, one: Sums, other: Sums) -> Sums:
     """What an engine returns for edges, from their attributes and cycles, and their two `edge_end`s."""
-    sums = sums | request.for_edges.apply("finish_edge", sums, one, other, NUMPY)
-    return {name: sums[name].astype(DTYPES[one_sum.kind], copy=False) for name, one_sum in request.edge_sums.items()}
+    sums = {name: values.astype(DTYPES[request.edge_sums[name].kind], copy=False) for name, values in sums.items()}
+    sums |= request.for_edges.apply("finish_edge", sums, one, other, NUMPY)
+    return {name: sums[name] for name in request.edge_sums}
 
 
 def in_chunks(
@@ -96,8 +97,12 @@ def in_chunks(
 ) -> Sums:
     """The sums of all nodes, from calls of `work` with a range of nodes and their lists, of about `arcs` arcs."""
     total: Sums = {}
-    chunks = row_ranges(lists.offsets, arcs) or [slice(0, 0)]
-    in_parallel(lambda nodes: fill(total, len(lists.offsets) - 1, nodes, work(nodes, lists.of(nodes))), chunks, threads)
+
+    def run(nodes: slice) -> None:
+        fill(total, len(lists.offsets) - 1, nodes, work(nodes, lists.of(nodes)))
+
+    run(slice(0, 0))  # This makes the arrays in the caller's thread, whose freed memory they can use again.
+    in_parallel(run, row_ranges(lists.offsets, arcs), threads)
     return total
 
 
@@ -118,25 +123,19 @@ def add_to(total: Sums, part: Sums) -> None:
             total[name] = part.pop(name)
 
 
-def _edge(attributes: Sums) -> Sums:
+def _edge(attributes: Sums, whole: type = np.int64) -> Sums:
     """What formulas may read of an edge, which is the same from both its ends."""
     edge = dict(attributes)
     if "direction" in edge:
-        edge["arc_count"] = (edge.pop("direction") == MUTUAL).view(np.uint8) + np.uint8(1)
+        edge["arc_count"] = np.add(edge.pop("direction") == MUTUAL, 1, dtype=whole)
     return edge
 
 
-class _ValuesAt(Mapping[str, np.ndarray]):
+class _ValuesAt(dict[str, np.ndarray]):
     """The values of some nodes. Only those that a formula reads are fetched."""
 
     def __init__(self, values: Sums, nodes: np.ndarray) -> None:
         self._values, self._nodes = values, nodes.astype(np.intp)
 
-    def __getitem__(self, name: str) -> np.ndarray:
+    def __missing__(self, name: str) -> np.ndarray:
         return self._values[name].take(self._nodes)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)

@@ -13,11 +13,11 @@ from typing import Protocol
 
 import numpy as np
 
-from quadspark.arrays import Sums, offsets_of, taken
+from quadspark.arrays import Sums, taken
 from quadspark.engines.kernels.csr import ENDS_PER_STRIPE, MOST_STRIPES, ROW, Csr, Starts, row_index
 from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
 from quadspark.engines.local import steps
-from quadspark.engines.local.cycle_counter import CycleCounter, SharedSums, TileArrays
+from quadspark.engines.local.cycle_counter import CycleCounter, SharedArrays, TileArrays
 from quadspark.engines.protocol import Request
 from quadspark.engines.threads import row_ranges
 from quadspark.runtime.progress import Progress, tracking
@@ -58,8 +58,7 @@ class Tile:
         """`earlier` says how many ends of each row come before its centre, and all ends are below `width`."""
         self.csr, self.earlier = csr, earlier
         arrays = TileArrays(csr, row_index(csr, earlier), width, end_values)
-        edge_offsets = offsets_of(earlier) if request.edges else None
-        self._shared = SharedSums(np.zeros(len(earlier), np.int64), threading.Lock(), edge_offsets)
+        self._shared = SharedArrays(earlier)
         self._counters = [CycleCounter(arrays, self._shared, "weight" in request.attributes) for _ in range(threads)]
         makers = request.steps("local", "wedge_pass")
         self._passes: list[list[WedgePass]] = [[make(arrays) for make in makers] for _ in range(threads)]
@@ -121,7 +120,7 @@ class Tile:
 
 
 def _added(parts: Iterable[Sums]) -> Sums:
-    """The total of the parts, which are emptied on the way to free their memory."""
+    """The total of the parts, which are emptied on the way."""
     total: Sums = {}
     for part in parts:
         steps.add_to(total, part)

@@ -32,10 +32,11 @@ def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted
     if request.edges:
         threads = min(threads, MOST_THREADS_FOR_EDGES)
     lists = AdjacencyLists(graph.offsets, graph.neighbours, graph.attributes)
-    sums = {"degree": graph.degrees, "loop_rows": graph.loop_rows} | _initial_values(request, lists, threads)
+    # The wedges go first, so that no other sums take memory beside the tile.
+    node_cycles, edge_cycles = _visit_wedges(graph, request, lists, threads)
+    sums = {"loop_rows": graph.loop_rows} | _initial_values(request, lists, threads)
     if graph.heaviest is not None:
         sums["largest_weight"] = graph.heaviest
-    node_cycles, edge_cycles = _visit_wedges(graph, request, sums, threads)
     _add_round(request.declared("first_round"), sums, lists, threads)
     steps.add_to(sums, _gathered(request, sums, lists, threads))
     _add_round(request.declared("second_round"), sums, lists, threads)
@@ -44,14 +45,15 @@ def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted
     sums = steps.finish(request, sums)
     for repair in request.steps("local", "repair"):
         repair(graph.csr, sums)
-    return Counted(sums, edge_tables.tables(graph, request, sums, edge_cycles) if edge_cycles else None)
+    return Counted(sums, edge_tables.tables(graph, request, dict(sums), edge_cycles) if edge_cycles else None)
 
 
 def _initial_values(request: Request, lists: AdjacencyLists, threads: int) -> Sums:
     def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
         return steps.initial_values(request, own.owners(), own.attributes, nodes.stop - nodes.start)
 
-    return steps.in_chunks(of_chunk, lists, threads) if request.steps("local", "initial_values") else {}
+    values = steps.in_chunks(of_chunk, lists, threads) if request.steps("local", "initial_values") else {}
+    return {"degree": np.diff(lists.offsets), **values}
 
 
 def _add_round(wanted: Mapping[str, NeighbourSum], sums: Sums, lists: AdjacencyLists, threads: int) -> None:
@@ -64,15 +66,15 @@ def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: in
         received = steps.scatter(request, values, own.neighbours, own.attributes)
         return steps.gather(request, taken(values, nodes), own, received)
 
-    return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER) if request.declared("fields") else {}
+    return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER) if request.gathers else {}
 
 
-def _visit_wedges(graph: SimpleGraph, request: Request, values: Sums, threads: int) -> tuple[Sums, Sums]:
+def _visit_wedges(graph: SimpleGraph, request: Request, lists: AdjacencyLists, threads: int) -> tuple[Sums, Sums]:
     """The `wedge_sums` of the nodes, and the cycles of the edges if they are asked for."""
     csr, arcs, node_count = graph.csr, len(graph.neighbours), len(graph.ids)
     # A thread is worth its arrays only if it has more arcs to visit than they have places.
     threads = min(threads, 1 + min(16 * arcs, arcs + SPARE_PLACES) // (steps.ARCS_PER_CHUNK + node_count))
-    values = {name: values[name] for name in request.wedge_values}
+    values = {name: _initial_values(request, lists, threads)[name] for name in request.wedge_values}
     tile = Tile(request, csr, graph.earlier_neighbours, node_count, values, threads)
     starts = Starts(
         np.arange(node_count, dtype=np.uint32), csr.offsets, csr.ends, csr.ends, csr.weights, csr.directions

@@ -6,6 +6,7 @@ lists. Every step works in place, or frees its input as it goes.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -76,34 +77,37 @@ class _RankedEdges(NamedTuple):
     keys: np.ndarray
     weights: np.ndarray | None
     arcs: list[np.ndarray]  # the rows as keys of a sender and a receiver, if the run has directions
-    slots: np.ndarray  # for each rank, `side * codes + code`
+    side_codes: np.ndarray  # for each rank, `side * codes + code`
     loop_rows: np.ndarray  # for each rank
 
 
 def simple_graph(
-    edges: LocalEdges | EdgeStream, merge: str = "max", threads: int = CORES, directed: bool = False
+    edges: LocalEdges | EdgeStream, merge: str = "max", threads: int = CORES, attributes: Collection[str] = ()
 ) -> SimpleGraph:
-    return merge_rows(encode_rows(edges, merge, threads), merge, threads, directed)
+    return merge_rows(encode_rows(edges, merge, threads), merge, threads, attributes)
 
 
-def merge_rows(rows: EncodedRows, merge: str, threads: int = CORES, directed: bool = False) -> SimpleGraph:
+def merge_rows(rows: EncodedRows, merge: str, threads: int, attributes: Collection[str]) -> SimpleGraph:
     """Build the graph. This frees the arrays of `rows`, which cannot be used again."""
+    directed = "direction" in attributes
     threads = threads if rows.row_count > FEWEST_ROWS_FOR_THREADS else 1
     code_count = max(rows.occurrences.shape[1], 1)
     edges = _ranked_by_rows(rows, merge, directed, threads)
-    earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.slots), threads)
+    earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.side_codes), threads)
     arcs_out_of_place = np.maximum(degrees - np.sort(degrees)[::-1], 0).sum()
     if arcs_out_of_place > TOLERATED_DISORDER * 2 * len(edges.keys):
         edges = _ranked_again(edges, _falling(degrees), threads)
-        earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.slots), threads)
+        earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.side_codes), threads)
 
     offsets = offsets_of(degrees)
     neighbours, weights = adjacency.lists_both_ways(edges.keys, edges.weights, offsets, earlier, threads)
     edges = edges._replace(weights=None)  # Free them, now that the arcs have their own.
-    sides = (edges.slots >= code_count).astype(np.int8) if rows.rest.bipartite else None
+    sides = (edges.side_codes >= code_count).astype(np.int8) if rows.rest.bipartite else None
     graph = SimpleGraph(
         directions=directions.directions_of(edges.arcs, offsets, neighbours, threads) if directed else None,
-        ids=rows.dictionary.ids(edges.slots if sides is None else edges.slots % code_count, rows.rest.rows["src"].type),
+        ids=rows.dictionary.ids(
+            edges.side_codes if sides is None else edges.side_codes % code_count, rows.rest.rows["src"].type
+        ),
         sides=sides,
         offsets=offsets,
         neighbours=neighbours,
@@ -116,16 +120,16 @@ def merge_rows(rows: EncodedRows, merge: str, threads: int = CORES, directed: bo
 
 def _ranked_by_rows(rows: EncodedRows, merge: str, directed: bool, threads: int) -> _RankedEdges:
     """Rank the nodes by how many rows name them, and merge the repeats of each edge."""
-    slots = np.flatnonzero(rows.occurrences)
-    slots = slots[_falling(rows.occurrences.reshape(-1)[slots])]
+    side_codes = np.flatnonzero(rows.occurrences)
+    side_codes = side_codes[_falling(rows.occurrences.reshape(-1)[side_codes])]
     ranks = rows.occurrences  # The table is as long as the largest id, so its memory is used again.
-    ranks.reshape(-1)[slots] = np.arange(len(slots), dtype=np.uint32)
-    loop_rows = np.zeros(len(slots), np.int64)
+    ranks.reshape(-1)[side_codes] = np.arange(len(side_codes), dtype=np.uint32)
+    loop_rows = np.zeros(len(side_codes), np.int64)
     arcs = directions.arcs_of(rows.batches, ranks[0]) if directed else []
     keys, weights = _ranked_keys(rows.batches, ranks, loop_rows, rows.rest.weighted and merge != "count", threads)
     del ranks, rows.occurrences
     keys, weights = merge_sorted(*adjacency.sort_edges(keys, weights, threads), merge)
-    return _RankedEdges(keys, weights, arcs, slots, loop_rows)
+    return _RankedEdges(keys, weights, arcs, side_codes, loop_rows)
 
 
 def _with_weights(graph: SimpleGraph, weights: np.ndarray) -> SimpleGraph:
@@ -184,4 +188,4 @@ def _ranked_again(edges: _RankedEdges, order: np.ndarray, threads: int) -> _Rank
     for some in edges.arcs:
         some.view(np.uint32)[:] = ranks[some.view(np.uint32)]
     keys, weights = adjacency.sort_edges(edges.keys, edges.weights, threads)
-    return _RankedEdges(keys, weights, edges.arcs, edges.slots[order], edges.loop_rows[order])
+    return _RankedEdges(keys, weights, edges.arcs, edges.side_codes[order], edges.loop_rows[order])

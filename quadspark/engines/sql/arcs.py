@@ -72,13 +72,9 @@ def both_ways(arcs: DataFrame) -> DataFrame:
     return arcs.select(F.inline(F.array(*rows)))
 
 
-def sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
-    return sum_by(table, ["node"], terms)
-
-
 def half_sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
     """Half of each node's sum of each term, for terms that count everything twice. Integers stay integers."""
-    doubled = sum_by_node(table, terms)
+    doubled = sum_by(table, ["node"], terms)
     types, half = dict(doubled.dtypes), arithmetic.on_spark().half
     halves = {name: F.col(name) / 2 if types[name] == "double" else half(F.col(name)) for name in terms}
     return doubled.withColumns(halves)

@@ -32,19 +32,21 @@ def count(edges: SparkEdges, request: Request, cache: Cache) -> SparkSums:
 
 
 def sums(
-    graph: RankedGraph, first_edges: DataFrame, request: Request, cache: Cache, others: SparkSums | None = None
+    graph: RankedGraph, earliest_edges: DataFrame, request: Request, cache: Cache, others: SparkSums | None = None
 ) -> SparkSums:
-    """The sums that the request asks for, counting only the cycles that leave their earliest node by `first_edges`.
+    """The sums that the request asks for, counting only the cycles that leave their earliest node by `earliest_edges`.
 
     `others` has the partial sums of all other cycles, for each `node` and for each `node` and `neighbour`.
     """
     partial_sums = _sums_over_neighbours(graph, request)
-    partial_sums += [wedge_pass(graph, first_edges) for wedge_pass in request.steps("sql", "wedge_pass")]
+    for measure in request.measures:
+        for wedge_pass in Request((measure,)).steps("sql", "wedge_pass"):
+            partial_sums.append(wedge_pass(graph, graph.edges if measure.needs_whole_graph else earliest_edges))
     if not request.edges:
-        partial_sums.append(cycles.of_nodes(graph, first_edges))
+        partial_sums.append(cycles.of_nodes(graph, earliest_edges))
         return SparkSums(_node_sums(graph, request, [*partial_sums, others.nodes] if others else partial_sums), None)
 
-    by_edge = cache.keep(cycles.of_edges(graph, first_edges, others.edges if others else None))
+    by_edge = cache.keep(cycles.of_edges(graph, earliest_edges, others.edges if others else None))
     partial_sums.append(cycles.of_nodes_from_edges(by_edge))
     if others:  # What they add to the edges has reached the nodes already.
         partial_sums.append(others.nodes.drop(*request.edge_cycles))
@@ -56,9 +58,9 @@ def _sums_over_neighbours(graph: RankedGraph, request: Request) -> list[DataFram
     arcs = _with_initial_values(graph, request, graph.arcs)
     node, neighbour, edge = columns_of(arcs, "node_"), columns_of(arcs, "neighbour_"), _edge()
     terms = _terms(request.declared("first_round"), neighbour)
-    terms |= request.apply(
-        "gather", edge, request.apply("scatter", node, edge), request.apply("scatter", neighbour, edge)
-    )
+    sent, received = request.apply("scatter", node, edge), request.apply("scatter", neighbour, edge)
+    for name, term in request.apply("gather", edge, sent, received).items():
+        terms[name] = terms[name] + term if name in terms else term
     first = sum_by(arcs, ["node"], terms, {name: F.max(value) for name, value in node.items()})
 
     arcs = graph.arcs.join(_prefixed(first, "neighbour", "far_"), "neighbour", how="inner")
@@ -69,7 +71,7 @@ def _sums_over_neighbours(graph: RankedGraph, request: Request) -> list[DataFram
 def _node_sums(graph: RankedGraph, request: Request, partial_sums: list[DataFrame]) -> DataFrame:
     """Add up the tables, which have a row for some nodes, and finish each node's sums."""
     together = reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), partial_sums)
-    names = [name for name in request.declared("sums", "wedge_sums", "terms") if name in together.columns]
+    names = [name for name in request.declared("sums", "wedge_sums", "private_sums") if name in together.columns]
     # At most two tables have a node's sum of doubles, and two doubles add up alike in either order.
     totals = together.groupBy("node").agg(*(F.sum(name).alias(name) for name in names))
     nodes = graph.nodes.join(totals, "node", how="left").withColumns(

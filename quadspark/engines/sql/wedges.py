@@ -22,10 +22,10 @@ def between(first: DataFrame, second: DataFrame, carried: Sequence[str] = ()) ->
 
 
 def pairs(wedges: DataFrame, edges: DataFrame, **more: Column) -> DataFrame:
-    """For each pair of ends: its wedges (`paths`), whether it is `adjacent`, and `more` aggregates."""
-    sums = {"paths": F.count("v"), "adjacent": F.count("*") > F.count("v"), **more}
+    """For each pair of ends: how many `wedges` it has, whether it is `adjacent`, and `more` aggregates."""
+    sums = {"wedges": F.count("v"), "adjacent": F.count("*") > F.count("v"), **more}
     together = _with_closing_edges(wedges, edges)
-    return together.groupBy("u", "w").agg(*(column.alias(name) for name, column in sums.items())).where("paths > 0")
+    return together.groupBy("u", "w").agg(*(column.alias(name) for name, column in sums.items())).where("wedges > 0")
 
 
 def _with_closing_edges(wedges: DataFrame, edges: DataFrame) -> DataFrame:
@@ -36,33 +36,33 @@ def _with_closing_edges(wedges: DataFrame, edges: DataFrame) -> DataFrame:
 
 def with_pairs(wedges: DataFrame, edges: DataFrame, **more: Column) -> DataFrame:
     """The wedges that lie on a triangle or a quadrangle, each with the columns of its pair of ends."""
-    closed = pairs(wedges, edges, **more).where((F.col("paths") > 1) | F.col("adjacent"))
+    closed = pairs(wedges, edges, **more).where((F.col("wedges") > 1) | F.col("adjacent"))
     return wedges.join(closed, ["u", "w"], how="inner")
 
 
-def on_cycles(graph: RankedGraph, first_edges: DataFrame) -> DataFrame:
-    """The wedges that leave their earliest node by one of `first_edges`, and lie on a triangle or a quadrangle.
+def on_cycles(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
+    """The wedges that leave their earliest node by one of `earliest_edges`, and lie on a triangle or a quadrangle.
 
-    Each has the `paths` and `adjacent` of its pair of ends. With weights, it also has its own weight `x`, and of that
+    Each has the `wedges` and `adjacent` of its pair of ends. With weights, it also has its own weight `x`, and of that
     pair the `total` weight, the `heaviest` wedge with its centre `heaviest_v`, and the `closing_weight` of an edge u-w.
     """
     if not graph.weighted:
-        return with_pairs(between(first_edges, graph.arcs), first_edges)
-    wedges = between(first_edges, graph.arcs, ["weight"]).withColumn("x", F.col("u_weight") * F.col("w_weight"))
+        return with_pairs(between(earliest_edges, graph.arcs), earliest_edges)
+    wedges = between(earliest_edges, graph.arcs, ["weight"]).withColumn("x", F.col("u_weight") * F.col("w_weight"))
     # Unlike an aggregation, a window takes the wedges in one order, so its sum and its ties are the same in a rerun.
     lightest_first = Window.partitionBy("u", "w").orderBy("x", "v")
     pair = lightest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    paths = F.count("v").over(pair)  # A closing edge has no centre, so it is a row of the window but no path.
+    count = F.count("v").over(pair)  # A closing edge has no centre, so it is a row of the window but no wedge.
     of_pair = {
-        "paths": paths,
-        "adjacent": F.count("*").over(pair) > paths,
+        "wedges": count,
+        "adjacent": F.count("*").over(pair) > count,
         "total": F.sum("x").over(pair),
         "heaviest": F.last("x").over(pair),
         "heaviest_v": F.last("v").over(pair),
         "closing_weight": F.coalesce(F.max("weight").over(pair), F.lit(0.0)),
     }
-    together = _with_closing_edges(wedges.drop("u_degree", "w_degree"), first_edges).withColumns(of_pair)
-    return together.where(F.col("v").isNotNull() & ((F.col("paths") > 1) | F.col("adjacent")))
+    together = _with_closing_edges(wedges.drop("u_degree", "w_degree"), earliest_edges).withColumns(of_pair)
+    return together.where(F.col("v").isNotNull() & ((F.col("wedges") > 1) | F.col("adjacent")))
 
 
 def weighted_quadrangles() -> tuple[Column, Column]:

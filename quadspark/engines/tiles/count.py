@@ -27,7 +27,7 @@ def count_tile(tiling: Tiling, address: int, inbox: Iterator[Message]) -> Outbox
             yield message.note["partition"], message
             continue
         note = message.note
-        task = task or _TileTask(tiling, address % tiling.column_partitions, note["positions"], note["arcs"])
+        task = task or _TileTask(tiling, address % tiling.column_partitions, note["most_nodes"], note["arcs"])
         if message.kind == wire.CSR_ROWS:
             task.add_rows(note["partition"], wire.decode(message))
         else:
@@ -37,19 +37,19 @@ def count_tile(tiling: Tiling, address: int, inbox: Iterator[Message]) -> Outbox
 
 
 class _TileTask:
-    def __init__(self, tiling: Tiling, column_partition: int, positions: int, graph_arcs: int) -> None:
-        """No hash partition has more nodes than `positions`."""
+    def __init__(self, tiling: Tiling, column_partition: int, most_nodes: int, graph_arcs: int) -> None:
+        """No hash partition has more nodes than `most_nodes`, and the whole graph has `graph_arcs` arcs."""
         self._tiling, self._request = tiling, tiling.request
         self._column_partition, self._graph_arcs = column_partition, graph_arcs
-        self._width = positions * (tiling.partitions // tiling.column_partitions)
+        self._width = most_nodes * (tiling.partitions // tiling.column_partitions)
         # The arrays of the CSR so far. A bytearray grows in place, where joining arrays would hold them twice.
         self._buffers: dict[str, bytearray] = defaultdict(bytearray)
         self._rows_of: dict[int, slice] = {}  # the rows of the CSR that each hash partition has sent
         self._row_count = 0
-        self._row_finder = np.zeros((tiling.partitions, positions // passes.POSITIONS_PER_WORD + 1, 2), np.uint32)
+        self._row_finder = np.zeros((tiling.partitions, most_nodes // passes.POSITIONS_PER_WORD + 1, 2), np.uint32)
         self._end_values: Sums = {}
         self._second_round = self._request.declared("second_round")
-        types = self._request.declared("sums", "terms")
+        types = self._request.declared("sums", "private_sums")
         self._neighbour_sums = zeros({name: types[name] for name in self._second_round}, self._width)
         self._tile: Tile | None = None
 

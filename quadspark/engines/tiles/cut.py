@@ -43,20 +43,20 @@ def cut_partition(tiling: Tiling, partition: int, inbox: Iterator[Message]) -> O
         arcs = _sorted_arcs(request, nodes, from_neighbours)
         steps.add_to(nodes, _gathered(request, nodes, arcs))
         # A tile sizes its arrays by the largest partition, and by the arcs of the whole graph.
-        note = {"partition": partition, "positions": max(one["nodes"] for one in statistics)}
+        note = {"partition": partition, "most_nodes": max(one["nodes"] for one in statistics)}
         note["arcs"] = sum(one["arcs"] for one in statistics)
         yield from _send_csr_rows(tiling, partition, arcs, note)
         yield from _send_starts(tiling, partition, nodes, arcs, note)
         if request.edges:
             passed_on = {name: arcs[name] for name in ("neighbours", *request.for_edges.attributes)}
-    kept = {"id", "side", *request.node_sums, *request.declared("terms")}
+    kept = {"id", "side", *request.node_sums, *request.declared("private_sums")}
     passed_on |= {name: values for name, values in nodes.items() if name in kept}
     yield partition % tiling.tiles, wire.encode(wire.NODES, passed_on, partition=partition)
 
 
 def _with_scaled_weights(request: Request, arrays: wire.Arrays, statistics: list[dict[str, Any]]) -> wire.Arrays:
     """The arrays as if all weights had been divided by the graph's largest, which no earlier stage knew."""
-    types = request.declared("fields", "sums", "terms") | {"weight": Sum("double", 1)}
+    types = request.declared("fields", "sums", "private_sums") | {"weight": Sum("double", 1)}
     if not any(types[name].weight_power for name in types.keys() & arrays.keys()):
         return arrays
     with np.errstate(invalid="ignore"):  # Weights that overflowed are refused after the count.
@@ -103,7 +103,7 @@ def _gathered(request: Request, nodes: wire.Arrays, arcs: Sums) -> Sums:
         received = taken(fields, slice(offsets[some.start], offsets[some.stop]))
         return steps.gather(request, taken(nodes, some), own, received)
 
-    return steps.in_chunks(of_chunk, lists, 1, steps.ARCS_PER_GATHER) if fields else {}
+    return steps.in_chunks(of_chunk, lists, 1, steps.ARCS_PER_GATHER) if request.gathers else {}
 
 
 def _send_csr_rows(tiling: Tiling, partition: int, arcs: Sums, note: dict[str, int]) -> Outbox:

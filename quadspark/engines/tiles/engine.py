@@ -44,6 +44,7 @@ def count(edges: SparkEdges, request: Request, tile_memory: int | None, cache: C
     chosen = plan(edges, request, tile_memory)
     if chosen.most_hub_rows is None:
         return _count(edges, request, chosen, cache)
+    # Ranks tie from the cap on, and the hubs must come before all other nodes.
     return _count_hubs_apart(edges, request, chosen, min(chosen.most_hub_rows, DEGREE_CAP - 1), cache)
 
 
@@ -73,7 +74,7 @@ def count_in_task(request: Request, output: Output, threads: int, edges: EdgeStr
     from quadspark.engines.memory import counts
     from quadspark.engines.memory.graph import simple_graph
 
-    graph = simple_graph(edges, request.merge, threads, directed="direction" in request.attributes)
+    graph = simple_graph(edges, request.merge, threads, request.attributes)
     counted = counts.count(graph, request, threads)
     for batch in counted.edges or ():
         yield from output.batches(batch)
@@ -125,7 +126,7 @@ def _count_hubs_apart(edges: SparkEdges, request: Request, chosen: TilePlan, mos
     """Count a graph with hubs whose degree is over `most`, so that no task can hold their adjacency lists.
 
     The tiles count the cycles of the graph without those hubs. The sql engine, whose joins spill to disk, does all
-    else. A hub is the earliest node of its cycles, and so brings the joins no more wedges than the graph has arcs.
+    else. A cycle with a hub has a hub as its earliest node, so a hub brings no more wedges than the graph has arcs.
     """
     log.info(f"Nodes with over {most:,} rows do not fit a task, and are counted by joins.")
     graph = ranked_graph(edges, request, cache)
@@ -134,9 +135,7 @@ def _count_hubs_apart(edges: SparkEdges, request: Request, chosen: TilePlan, mos
     weight = F.max("weight") if graph.weighted else F.lit(1.0)
     row_count, largest_weight = rest.agg(F.count("*"), weight).collect()[0]
 
-    # The rest has been merged. A pass over all wedges cannot be divided, and is left to the joins.
-    measures = tuple(measure for measure in request.measures if not measure.all_wedges_cost)
-    of_rest = replace(request, measures=measures, merge="max")
+    of_rest = replace(request.only(lambda measure: not measure.needs_whole_graph), merge="max")  # They are merged.
     counted = _count(SparkEdges(rest, row_count), of_rest, chosen, cache)
 
     def cycles(table: DataFrame, types: dict[str, Sum], **keys: Column) -> DataFrame:

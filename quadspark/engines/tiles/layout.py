@@ -126,10 +126,9 @@ def tile_task_bytes(graph: Statistics, tiling: Tiling) -> int:
 
     csr = arcs * (4 + each.attribute) + index_bytes(arcs, rows, ends)
     row_finder = 8 * rows + size.nodes / 4
-    sums = ends * each.tile_end + threads * (rows * each.tile_centre_and_thread + ends * each.tile_end_and_thread)
+    per_thread = arcs * each.tile_arc_and_thread + rows * each.tile_centre_and_thread + ends * each.tile_end_and_thread
+    sums = rows * each.tile_centre + ends * each.tile_end + threads * per_thread
     starts = (2 * size.edges / tiling.partitions + size.max_degree) * each.tile_start_arc
-    if tiling.request.edges:
-        sums += 8 * rows + threads * arcs * (8 + each.edge_sum) + 2 * starts
     return int(csr + row_finder + sums + starts + 3 * batch_bytes(tiling))
 
 
@@ -168,8 +167,8 @@ def shuffle_bytes(graph: Statistics, tiling: Tiling) -> int:
     total += csr_rows * (position + each.shuffle_centre)  # the NODE_SUMS of centres
     total += tiling.row_partitions * nodes * (position + each.shuffle_end)  # the NODE_SUMS of ends
     if tiling.request.edges:
-        total += start_arcs * CYCLE_SHARE * (byte_width(nodes) + 2 + each.edge_sum)  # ARC_SUMS
-        total += arcs * (3 * byte_width(nodes) + position + name + 6 + 5 * each.edge_sum)  # HALF_EDGES, and NODES
+        total += start_arcs * CYCLE_SHARE * (byte_width(nodes) + 2 + each.shuffle_edge_sum)  # ARC_SUMS
+        total += arcs * (3 * byte_width(nodes) + position + name + 6 + 5 * each.shuffle_edge_sum)  # HALF_EDGES
     headers = MESSAGE_BYTES * partitions * (3 * partitions + 3 * tiling.tiles)
     return int(total + headers)
 
@@ -228,10 +227,7 @@ def _rank_bytes(graph: Statistics, parts: int) -> float:
 
 
 def _bytes_per_arc(graph: Statistics, request: Request) -> float:
-    """What an arc takes in the task of a hash partition. The measures that have sums of edges hold their part twice."""
-    return sum(
-        part.bytes.partition_arc + 2 * max(graph.id_bytes, 8) for part in (request, request.for_edges) if part.measures
-    )
+    return request.bytes.partition_arc + request.bytes.partition_arc_ids * max(graph.id_bytes, 8)
 
 
 def _bytes_per_neighbour(graph: Statistics) -> float:

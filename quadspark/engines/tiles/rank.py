@@ -1,7 +1,7 @@
 """Stage 2: a hash partition merges its nodes' arcs, ranks its nodes, and tells their neighbours about them.
 
-Nodes take their positions in the partition by falling degree and then by id. Partitions are random samples of the
-nodes, so the ranks are close to degree order with no global sort, and are the same when a task is retried.
+The node at position k, by falling degree and then id, has the rank `k * partitions + partition`. Partitions are random
+samples of the nodes, so that is close to degree order with no global sort, and the same when a task is retried.
 """
 
 from __future__ import annotations

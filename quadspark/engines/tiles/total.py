@@ -63,7 +63,7 @@ def join_half_edges(tiling: Tiling, output: Output, partition: int, inbox: Itera
 
 def _total(request: Request, nodes: wire.Arrays, inbox: Iterator[Message], arcs: _Arcs | None) -> wire.Arrays:
     """The nodes' ids and final sums. The partial sums of arcs that are in the inbox go to `arcs`."""
-    sums = zeros(request.node_sums | request.declared("terms"), len(nodes["degree"])) | nodes
+    sums = zeros(request.node_sums | request.declared("private_sums"), len(nodes["degree"])) | nodes
     for message in inbox:
         partial_sums = wire.decode(message)
         if arcs and message.kind == wire.ARC_SUMS:

@@ -26,7 +26,7 @@ PER_CACHE_LINE = u64(16)
 class Shapes(NamedTuple):
     """What one thread needs. Sums have a row for each node: its four shapes, and for starts and ends its triangles."""
 
-    steps: np.ndarray  # WEDGE_TYPES, in the type of the counters
+    increments: np.ndarray  # WEDGE_TYPES, in the type of the counters
     counters: np.ndarray  # for each end, LANES of them, of a type that can hold the start's degree
     touched: np.ndarray  # as long as there are ends
     stops: np.ndarray  # as long as the start's list
@@ -80,7 +80,7 @@ def _count_types(
     csr: Csr, index: np.ndarray, starts: Starts, first_edge: int, last_edge: int, limit: int, space: Shapes
 ) -> tuple[int, int]:
     """Fill `counters`, `touched` and `stops`. Returns the number of ends and of wedges."""
-    ends, directions, counters, steps = csr.ends, csr.directions, space.counters, space.steps
+    ends, directions, counters, increments = csr.ends, csr.directions, space.counters, space.increments
     touched_ends, touched, wedges, final_edge = space.touched, u64(0), u64(0), u64(len(starts.rows) - 1)
     for edge in range(first_edge, last_edge):
         far = starts.rows[min(edge + ROWS_AHEAD + ROWS_AHEAD, final_edge)]
@@ -100,7 +100,7 @@ def _count_types(
         for at in range(first, stop):
             end = ends[at]
             touched_ends[touched] = end
-            touched += u64(add_lanes(counters, end, steps, types + directions[at]) == 0)
+            touched += u64(add_lanes(counters, end, increments, types + directions[at]) == 0)
     return touched, wedges
 
 

@@ -15,7 +15,7 @@ from quadspark.measures.directed.spec import SHAPES, Directed
 def initial_values(nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
     in_degrees, out_degrees = np.zeros((2, node_count), np.int64)
     kernel.count_arcs(nodes, attributes["direction"], in_degrees, out_degrees)
-    return {"in_degree": in_degrees, "out_degree": out_degrees}
+    return {"in_degree": in_degrees, "out_degree": out_degrees, "arcs": (in_degrees + out_degrees).astype(np.uint32)}
 
 
 class ShapeCounter:
@@ -36,9 +36,9 @@ class ShapeCounter:
         own = np.zeros((len(starts.ranks), len(Directed.wedge_sums)), np.int64)
         # The counters of a row's ends add up in twice their width.
         counters = self._narrow if degree < NARROW_DEGREES and position_type(csr) is np.uint32 else self._wide
-        steps = kernel.WEDGE_TYPES.astype(counters.dtype)
+        increments = kernel.WEDGE_TYPES.astype(counters.dtype)
         stops: np.ndarray = np.empty(degree, position_type(csr))
-        space = kernel.Shapes(steps, counters, self._touched, stops, own, self._centres, self._ends)
+        space = kernel.Shapes(increments, counters, self._touched, stops, own, self._centres, self._ends)
         if len(csr.ends):
             kernel.count(csr, self._tile.row_index.rows, starts, space)
         return dict(zip(Directed.wedge_sums, own.T, strict=True))

@@ -37,7 +37,7 @@ class Directed(Measure):
     )
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:
-        return {"other_arcs": node["in_degree"] + node["out_degree"] - edge["arc_count"]}
+        return {"other_arcs": node["arcs"] - edge["arc_count"]}
 
     def gather(self, edge: Columns, sent: Columns, received: Columns) -> Columns:
         terms = walks.along_edge(edge["arc_count"], sent["other_arcs"], received["other_arcs"])

@@ -23,14 +23,7 @@ class Lind(Measure):
     wedge_values = ("degree",)
     averaged = {"lind": "Lind's square clustering"}
     all_wedges_cost = {"memory": 10, "tiles": 10, "sql": 2}
-    bytes = Bytes(
-        tile_start_arc=8,
-        tile_end=8,
-        tile_end_and_thread=5,
-        tile_centre_and_thread=8,
-        shuffle_centre=8,
-        shuffle_end_value=2,
-    )
+    bytes = Bytes(tile_end=8, tile_centre_and_thread=8, shuffle_centre=8, shuffle_end_value=2)
 
     def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
         return {"lind": ops.ratio(sums["quadrangles"], sums["lind_squares"])}

@@ -5,14 +5,14 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.engines.sql import arcs, wedges
+from quadspark.engines.spark.sums import sum_by
+from quadspark.engines.sql import wedges
 from quadspark.engines.sql.ranking import RankedGraph
 from quadspark.measures.lind.spec import possible_squares
 
 
-def wedge_pass(graph: RankedGraph, first_edges: DataFrame) -> DataFrame:
-    """A pass over all wedges cannot be shared with the tiles, so it does not keep to `first_edges`."""
-    paths = wedges.between(graph.arcs, graph.arcs)
-    with_counts = paths.join(wedges.pairs(paths, graph.edges), ["u", "w"], how="inner")
-    numbers = (F.col(name).cast("double") for name in ("u_degree", "w_degree", "paths", "adjacent"))
-    return arcs.sum_by_node(with_counts.withColumnRenamed("v", "node"), {"lind_squares": possible_squares(*numbers)})
+def wedge_pass(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
+    all_wedges = wedges.between(graph.arcs, graph.arcs)
+    with_counts = all_wedges.join(wedges.pairs(all_wedges, earliest_edges), ["u", "w"], how="inner")
+    numbers = (F.col(name).cast("double") for name in ("u_degree", "w_degree", "wedges", "adjacent"))
+    return sum_by(with_counts.withColumnRenamed("v", "node"), ["node"], {"lind_squares": possible_squares(*numbers)})

@@ -31,7 +31,7 @@ class Weighted(Measure):
         "cancelled": Sum("boolean"),
     }
     wedge_sums = {"weighted_triangles": Sum("double", 3), "weighted_quadrangles": Sum("double", 4)}
-    terms = dict.fromkeys(("inner_walks", "outer_walks", "returning_walks"), Sum("double", 3))
+    private_sums = dict.fromkeys(("inner_walks", "outer_walks", "returning_walks"), Sum("double", 3))
     edge_sums = {
         "weight": Sum("double", 1),
         "weighted_triangles": Sum("double", 2),
@@ -57,7 +57,14 @@ class Weighted(Measure):
         shuffle_start=24,
         shuffle_centre=8,
         shuffle_end=24,
-        edge_sum=8,
+    )
+    edge_bytes = Bytes(
+        memory_row=40,
+        memory_row_and_thread=8,
+        partition_arc=48,
+        tile_arc_and_thread=8,
+        tile_start_arc=64,
+        shuffle_edge_sum=8,
     )
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:

@@ -38,7 +38,7 @@ def repair(sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> Data
         first = _hinted(working.keep(_arcs_of(cancelled, edges, merge, largest)), arc_count)
         paths = _weighted_paths(first, _arcs_of(first.select("neighbour"), edges, merge, largest), first, sums)
         terms = {"exact_weighted_oqi": F.col("inner"), "exact_weighted_oqo": F.col("outer")}
-        exact = cache.keep(arcs.sum_by_node(paths, terms))
+        exact = cache.keep(sum_by(paths, ["node"], terms))
     repaired = {name: F.coalesce(f"exact_{name}", name) for name in ("weighted_oqi", "weighted_oqo")}
     return sums.join(_hinted(exact, arc_count), "node", how="left").withColumns(repaired)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.arrays import offsets_of, taken, to_arrow, to_numpy, to_table
+from quadspark.arrays import offsets_of, to_arrow, to_numpy, to_table
 from quadspark.edges import SIDES, EdgeStream, LocalEdges, is_key, key_roles
 from quadspark.engines.dictionary import IdDictionary
 from quadspark.engines.keys import pair_keys, split_keys
@@ -55,15 +55,18 @@ class LocalGroups:
         order = split_keys(order)[1].astype(np.int64)
         sides = None if graph.sides is None else graph.sides[order]
         graph = replace(graph, ids=graph.ids.take(to_arrow(order)), sides=sides, loop_rows=graph.loop_rows[order])
-        nodes, numbers = taken(counted.nodes, order), self.numbers(graph.ids)
+        nodes, numbers = counted.nodes, self.numbers(graph.ids)
 
         largest = np.zeros(len(self.keys))
-        np.maximum.at(largest, numbers, nodes["largest_weight"])
+        np.maximum.at(largest, numbers, nodes["largest_weight"][order])
         divisors = np.where(largest > 0, largest / (largest.max(initial=0) or 1), 1)  # as the engine saw each largest
+        by_node = divisors[numbers]
+        for name in nodes:  # One at a time, so that the sums are never held twice.
+            nodes[name] = rescaled({name: nodes[name][order]}, request.node_sums, by_node)[name]
         edges = counted.edges and (
             rescaled(batch, request.edge_sums, divisors[self.numbers(batch["src"])]) for batch in counted.edges
         )
-        return graph, Counted(rescaled(nodes, request.node_sums, divisors[numbers]), edges)
+        return graph, Counted(nodes, edges)
 
     def figures(self, graph: SimpleGraph, columns: Mapping[str, np.ndarray]) -> pa.Table:
         """The table of groups, from the columns of the graph's nodes."""

@@ -22,14 +22,13 @@ def column_types(request: Request, settings: Settings, bipartite: bool) -> dict[
     """The columns of each published table, but for keys and ids. They come of applying the formulas to no rows."""
     no_rows = np.empty(0, np.int64)
     tables = {"nodes": request.columns(zeros(request.node_sums, 0), NUMPY)}
-    if request.edges:
-        tables["edges"] = request.apply("edge_columns", zeros(request.edge_sums, 0), NUMPY)
+    tables["edges"] = request.for_edges.apply("edge_columns", zeros(request.edge_sums, 0), NUMPY)
     if settings.grouped:
         figures = summary.local_group_figures(tables["nodes"], no_rows if bipartite else None, no_rows, 0)
         tables["groups"] = figures | summary.row_figures(no_rows, no_rows, no_rows, no_rows)
     if "expected" in settings.extra:
         tables["nodes"] |= expected(no_rows, 0, 0)
-    return {table: {name: pa.from_numpy_dtype(own[name].dtype) for name in own} for table, own in tables.items()}
+    return {table: {name: pa.from_numpy_dtype(own[name].dtype) for name in own} for table, own in tables.items() if own}
 
 
 def key_names(edges: Edges, settings: Settings) -> list[str]:
