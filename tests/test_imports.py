@@ -1,6 +1,7 @@
 """Imports point one way, along the data. Those inside functions or under TYPE_CHECKING count too."""
 
 import ast
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
@@ -70,6 +71,11 @@ def imports():
 
 def test_there_is_no_circle_of_files_or_folders(imports):
     assert find_circle(imports) is None
+
+
+def test_no_folder_has_more_than_twelve_modules():
+    modules = Counter(path.parent for path in (ROOT / "quadspark").rglob("*.py"))
+    assert [folder.name for folder, count in modules.items() if count > 12] == []
 
 
 def test_the_layers_point_one_way(imports):

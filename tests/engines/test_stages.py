@@ -1,6 +1,8 @@
 """Every way to cut a graph gives the reference's sums of nodes, edges and directions."""
 
 import random
+import re
+from collections import defaultdict
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +16,7 @@ from quadspark.engines.tiles import wire
 from quadspark.engines.tiles.cut import cut_partition
 from quadspark.engines.tiles.rank import rank_partition
 from quadspark.engines.tiles.split import split_rows
+from tests.conftest import ROOT
 from tests.engines import stages
 from tests.engines.stages import Variant
 from tests.engines.test_kernels import check_counts, cycles_by_algebra, matrix_of, skewed_rows
@@ -66,15 +69,45 @@ def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
         assert found["weighted_quadrangles"].to_numpy() == pytest.approx(quadrangles, rel=1e-7)
 
 
+def messages_to_tiles(table, tiling):
+    inboxes = stages.delivered([split_rows(tiling, iter(stages.input_batches(table, tiling.request, len(table))))])
+    for task in rank_partition, cut_partition:
+        inboxes = stages.delivered(task(tiling, *inbox) for inbox in inboxes)
+    return [(address, message) for address, inbox in inboxes for message in inbox]
+
+
 def test_a_pass_over_all_wedges_leaves_the_starts_pruned():
     def start_arcs(variant):
-        tiling = stages.tiling_of(variant, 16, 16, 1)
-        inboxes = stages.delivered([split_rows(tiling, iter(stages.input_batches(table, tiling.request, len(table))))])
-        for task in rank_partition, cut_partition:
-            inboxes = stages.delivered(task(tiling, *inbox) for inbox in inboxes)
-        starts = [message for _, inbox in inboxes for message in inbox if message.kind == wire.STARTS]
+        sent = messages_to_tiles(table, stages.tiling_of(variant, 16, 16, 1))
+        starts = [message for _, message in sent if message.kind == wire.STARTS]
         return sum(len(wire.decode(message)["neighbours"]) for message in starts)
 
     table = skewed_rows(2000, 4000, skew=1)
     unpruned = 16 * 2 * len(table)
     assert start_arcs(Variant(lind=True)) == start_arcs(Variant()) < unpruned / 2
+
+
+def test_the_worked_example_in_the_docs():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").partition("### Eight nodes")[2]
+    rows = re.search(r"the rows `(.*?)`", page)[1].split()
+    shown = [[cell.strip() for cell in line.split("|")[1:-1]] for line in re.findall(r"^\| \w \|.*", page, re.M)]
+    table = pa.table({"src": [row[0] for row in rows], "dst": [row[1] for row in rows]})
+    tiling = stages.tiling_of(Variant(), 2, 2, 1)
+
+    names, lists = {}, defaultdict(list)
+    for tile_number, message in messages_to_tiles(table, tiling):
+        arrays, partition = wire.decode(message), message.note["partition"]
+        if message.kind == wire.NODES:
+            names |= {2 * position + partition: name for position, name in enumerate(arrays["id"].to_pylist())}
+            continue
+        ranks = arrays["neighbours"] if message.kind == wire.STARTS else 2 * arrays["ends"] + tile_number
+        for owner, rank in zip(np.repeat(2 * arrays["position"] + partition, arrays["lengths"]), ranks, strict=True):
+            lists[message.kind, tile_number, owner].append(rank)
+    nodes = {row["id"]: row for row in stages.many_tiles(table, tiling)[0].to_pylist()}
+
+    def row_of(rank, name):
+        places = (wire.CSR_ROWS, 0, rank), (wire.CSR_ROWS, 1, rank), (wire.STARTS, 0, rank)
+        listed = [" ".join(names[other] for other in lists[place]) for place in places]
+        return [name, str(rank), *listed, str(nodes[name]["triangles"]), str(nodes[name]["quadrangles"])]
+
+    assert shown == [row_of(rank, name) for rank, name in sorted(names.items())]
