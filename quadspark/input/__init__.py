@@ -5,7 +5,6 @@ row is. `text/` decides once how a text file is read, as a `TextLayout`, and `fo
 `local` reads all of these into memory, `spark/` reads them on Spark, and `objects/` takes what Python users hold.
 """
 
-# ruff: noqa: F401 (the rest of the package imports these names from here)
 from __future__ import annotations
 
 from collections.abc import Sequence
@@ -23,6 +22,22 @@ if TYPE_CHECKING:
 
     from quadspark.edges import SparkEdges
     from quadspark.input.spark.snapshot import Store
+
+__all__ = [
+    "ReadOptions",
+    "estimate_rows",
+    "from_object",
+    "ids_from_object",
+    "needs_spark",
+    "nodes_from_object",
+    "pairs_from_object",
+    "read_local",
+    "read_local_nodes",
+    "read_spark",
+    "read_spark_nodes",
+    "redact",
+    "stream_local",
+]
 
 
 def read_spark(

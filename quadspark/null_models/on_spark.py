@@ -20,7 +20,7 @@ from quadspark.runtime.properties import cores, pinned
 
 TASKS_PER_CORE = 4  # more than one, to show progress and to lose little with a task
 SUMS_PER_PIECE = 1 << 19
-CELL_BYTES = 1 << 12
+CHUNK_BYTES = 1 << 12
 
 
 def collect_edges(edges: SparkEdges, task_memory: int) -> LocalEdges:
@@ -58,8 +58,8 @@ def tally(spark: SparkSession, sampler: Sampler, observed: Measurement, samples:
         for piece, sums in enumerate(np.array_split(own.sums, pieces)):
             yield piece, messages.Message(0, to_table({"sums": sums}))
 
-    cells = messages.send(spark.range(samples, numPartitions=tasks), draw, CELL_BYTES)
-    added = messages.receive(cells, min(pieces, tasks), _add_piece, "piece long, sums binary")
+    chunks = messages.send(spark.range(samples, numPartitions=tasks), draw, CHUNK_BYTES)
+    added = messages.receive(chunks, min(pieces, tasks), _add_piece, "piece long, sums binary")
     with pinned(spark):
         found = {row["piece"]: row["sums"] for row in added.collect()}
     for piece, sums in enumerate(np.array_split(total.sums, pieces)):

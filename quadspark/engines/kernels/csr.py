@@ -1,4 +1,4 @@
-"""The two halves of the wedges w-v-u that the kernels visit, and the index that leads from the first to the second.
+"""The first and second edges of the wedges w-v-u that the kernels visit, and an index of the second edges.
 
 A row's first ends are hubs, and in a row of a well-linked centre they lie so close together that a bitset holds them in
 less room and adds them in less time. The index keeps that part of each row as a bitset, and points into the CSR for

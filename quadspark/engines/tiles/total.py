@@ -94,12 +94,12 @@ def _send_half_edges(tiling: Tiling, partition: int, nodes: wire.Arrays, arcs: _
 
 def _joined(request: Request, table: pa.Table) -> wire.Arrays:
     """The edges of which the table has both half-edges, with `src`, `dst` and their final sums."""
-    halves: Sums = {name: to_numpy(table[name]) for name in table.column_names if name != "id"}
-    keys = pair_keys(halves["later"], halves["earlier"])
-    order = np.lexsort((halves["side"], keys)) if "side" in halves else np.argsort(keys, kind="stable")
+    half_edges: Sums = {name: to_numpy(table[name]) for name in table.column_names if name != "id"}
+    keys = pair_keys(half_edges["later"], half_edges["earlier"])
+    order = np.lexsort((half_edges["side"], keys)) if "side" in half_edges else np.argsort(keys, kind="stable")
     src, dst = order[0::2].copy(), order[1::2].copy()
-    sums = {name: halves[name][src] for name in request.for_edges.attributes}
-    sums |= {name: halves[name][src] + halves[name][dst] for name in request.edge_cycles}
-    of_ends = {name: halves[name] for name in ("degree", *request.for_edges.declared("fields"))}
+    sums = {name: half_edges[name][src] for name in request.for_edges.attributes}
+    sums |= {name: half_edges[name][src] + half_edges[name][dst] for name in request.edge_cycles}
+    of_ends = {name: half_edges[name] for name in ("degree", *request.for_edges.declared("fields"))}
     ids = {"src": table["id"].take(to_arrow(src)), "dst": table["id"].take(to_arrow(dst))}
     return ids | steps.finish_edges(request, sums, taken(of_ends, src), taken(of_ends, dst))

@@ -4,7 +4,6 @@ A URI is reached through the JVM of a classic Spark session, so it has that sess
 Without one (no session, or Spark Connect) it is reached through pyarrow.fs. Paths are strings throughout.
 """
 
-# ruff: noqa: F401 (the rest of the package imports these names from here)
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
@@ -19,6 +18,27 @@ from quadspark.runtime.storage.spark_reader import load_exactly
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+__all__ = [
+    "ArrowFiles",
+    "Entry",
+    "Files",
+    "HadoopFiles",
+    "LocalFiles",
+    "each",
+    "expand_braces",
+    "filesystem",
+    "has_jvm",
+    "is_local_master",
+    "is_remote",
+    "join",
+    "load_exactly",
+    "local_path",
+    "qualify",
+    "scheme",
+    "spark_path",
+    "without_host",
+]
 
 _Result = TypeVar("_Result")
 _REQUESTS_AT_ONCE = 16

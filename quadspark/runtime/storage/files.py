@@ -50,12 +50,11 @@ class Files(ABC):
     @abstractmethod
     def _rename(self, source: str, target: str) -> None: ...
 
-    # Only a remote file system needs these two, for `writing` and `reading`.
-    def _upload(self, local: str, path: str) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _upload(self, local: str, path: str) -> None: ...
 
-    def _download(self, path: str, local: str) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _download(self, path: str, local: str) -> None: ...
 
     def exists(self, path: str) -> bool:
         return self.stat(path) is not None
@@ -128,6 +127,12 @@ class LocalFiles(Files):
 
     def _rename(self, source: str, target: str) -> None:
         os.rename(local_path(source), local_path(target))
+
+    def _upload(self, local: str, path: str) -> None:
+        shutil.copyfile(local, local_path(path))
+
+    def _download(self, path: str, local: str) -> None:
+        shutil.copyfile(local_path(path), local)
 
     @contextmanager
     def writing(self, path: str) -> Iterator[str]:
