@@ -8,7 +8,7 @@ import pytest
 
 from quadspark import links
 from quadspark.cli.main import main
-from quadspark.links.model import cost
+from quadspark.engines import cost
 from tests.conftest import ROOT
 from tests.links.graphs import frame, hubs, tastes
 
