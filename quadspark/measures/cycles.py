@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from quadspark.engines.arithmetic import Arithmetic, Columns
+from quadspark.engines.arithmetic import Arithmetic, Column, Columns
 from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
 
 
@@ -15,6 +15,11 @@ def open_paths(sums: Columns, ops: Arithmetic) -> Columns:
         "oqi": (degree - 1) * sums["ote"] - 2 * triangles,
         "oqo": sums["neighbour_ote"] - degree * (degree - 1) - 2 * triangles,
     }
+
+
+def edge_paths(sums: Columns, one: Columns, other: Columns) -> Column:
+    """The paths of three edges whose middle edge joins the nodes `one` and `other`, and has these `sums`."""
+    return (one["degree"] - 1) * (other["degree"] - 1) - sums["triangles"]
 
 
 class Cycles(Measure):
@@ -49,7 +54,7 @@ class Cycles(Measure):
     )
 
     def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:
-        return {"paths": (one["degree"] - 1) * (other["degree"] - 1) - sums["triangles"]}
+        return {"paths": edge_paths(sums, one, other)}
 
     def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
         triangles, quadrangles, paths = sums["triangles"], sums["quadrangles"], open_paths(sums, ops)

@@ -43,6 +43,11 @@ def ordered_ends() -> tuple[Column, Column]:
     return F.least("node", "neighbour").alias("node"), F.greatest("node", "neighbour").alias("neighbour")
 
 
+def swapped_unless(in_order: Column, one: Column, other: Column) -> tuple[Column, Column]:
+    """The two columns, which change places in the rows that are not `in_order`."""
+    return F.when(in_order, one).otherwise(other), F.when(in_order, other).otherwise(one)
+
+
 def merged(arcs: DataFrame, merge: str, **others: Column) -> DataFrame:
     """One row for each `node` and `neighbour`, with the number of its `rows` and the `others`, which aggregate.
 

@@ -14,7 +14,7 @@ from quadspark.engines.protocol import NeighbourSum, Request
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.sums import sum_by
 from quadspark.engines.sql import cycles
-from quadspark.engines.sql.arcs import ENDS, columns_of
+from quadspark.engines.sql.arcs import ENDS, columns_of, swapped_unless
 from quadspark.engines.sql.ranking import RankedGraph, ranked_graph, ranked_size
 from quadspark.runtime import properties
 
@@ -89,7 +89,7 @@ def _edge_sums(graph: RankedGraph, request: Request, by_edge: DataFrame) -> Data
         by_edge = by_edge.join(_prefixed(graph.nodes.select("node", *graph.id_columns), end), end, how="inner")
     one, other = columns_of(by_edge, "node_"), columns_of(by_edge, "neighbour_")
     in_order = one["side"] == SIDES[0] if "side" in one else F.lit(True)
-    src, dst = F.when(in_order, one["id"]).otherwise(other["id"]), F.when(in_order, other["id"]).otherwise(one["id"])
+    src, dst = swapped_unless(in_order, one["id"], other["id"])
     ends = ({"degree": end["degree"], **request.apply("scatter", end, _edge())} for end in (one, other))
     columns = columns_of(by_edge)
     columns |= request.apply("finish_edge", columns, *ends, arithmetic.on_spark())

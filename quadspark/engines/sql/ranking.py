@@ -45,9 +45,8 @@ class RankedGraph:
         rows = edges.withColumnsRenamed({"node": "src", "neighbour": "dst"})
         if "node_sends" not in edges.columns:
             return rows
-        src, dst, sends = F.col("src"), F.col("dst"), F.col("node_sends") == 1
-        ends = {"src": F.when(sends, src).otherwise(dst), "dst": F.when(sends, dst).otherwise(src)}
-        return rows.withColumns(ends | {BOTH_WAYS: F.col("node_sends") == F.col("neighbour_sends")})
+        src, dst = arcs.swapped_unless(F.col("node_sends") == 1, F.col("src"), F.col("dst"))
+        return rows.withColumns({"src": src, "dst": dst, BOTH_WAYS: F.col("node_sends") == F.col("neighbour_sends")})
 
 
 def ranked_graph(edges: SparkEdges, request: Request, cache: Cache) -> RankedGraph:
@@ -118,6 +117,5 @@ def _ranked_nodes(edges: SparkEdges, merged: DataFrame) -> DataFrame:
 def _by_rank(name: str, suffix: str) -> list[Column]:
     """The columns `node_<name>` and `neighbour_<name>` of an edge, swapped so that `node` is its earlier end."""
     in_order = F.col("node_rank") < F.col("neighbour_rank")
-    one, other = F.col(f"node_{name}"), F.col(f"neighbour_{name}")
-    earlier, later = F.when(in_order, one).otherwise(other), F.when(in_order, other).otherwise(one)
+    earlier, later = arcs.swapped_unless(in_order, F.col(f"node_{name}"), F.col(f"neighbour_{name}"))
     return [earlier.alias(f"node{suffix}"), later.alias(f"neighbour{suffix}")]

@@ -9,7 +9,7 @@ from __future__ import annotations
 from quadspark.engines.arithmetic import Arithmetic, Column, Columns
 from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
 from quadspark.measures import walks
-from quadspark.measures.cycles import open_paths
+from quadspark.measures.cycles import edge_paths, open_paths
 
 # A difference this far below its terms has too few good digits for a relative error of 1e-9.
 CANCELLATION = 1e-5
@@ -91,7 +91,7 @@ class Weighted(Measure):
     def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:
         around = one["other_strength"] * other["other_strength"]
         unclosed = around - sums["weighted_triangles"]
-        has_paths = (one["degree"] - 1) * (other["degree"] - 1) > sums["triangles"]
+        has_paths = edge_paths(sums, one, other) > 0
         return {
             "weighted_paths": ops.where(has_paths, sums["weight"] * unclosed, 0.0),
             "cancelled": has_paths & (unclosed < CANCELLATION * around),
