@@ -11,16 +11,16 @@ from quadspark.errors import InputError
 from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import log
 
-# Core-seconds for each edge, and for each wedge visited.
-SECONDS_PER_EDGE = {"memory": 0.6e-6, "tiles": 2.5e-6, "sql": 90e-6}
-SECONDS_PER_WEDGE = {"memory": 1e-9, "tiles": 1.5e-9, "sql": 4e-6}
-SECONDS_PER_EDGE_AND_COLUMN_PARTITION = 0.2e-6
-START_SECONDS = {"memory": 1, "tiles": 25, "sql": 25}
+# Core-seconds for each edge, and for each wedge visited. `tiles.planning` has a finer model of a run on many tiles.
+SECONDS_PER_EDGE = {"memory": 0.4e-6, "tiles": 1.8e-6, "sql": 90e-6}
+SECONDS_PER_WEDGE = {"memory": 1.2e-9, "tiles": 1.2e-9, "sql": 4e-6}
+SERIAL_SECONDS_PER_EDGE = 0.06e-6  # in memory, on top: the part of reading and merging that no further thread speeds up
+SECONDS_PER_WRITTEN_EDGE = 1e-6  # on Spark
+START_SECONDS = {"memory": 1, "tiles": 20, "sql": 25}
 SQL_BYTES_PER_EDGE = 300
 SQL_BYTES_PER_WEDGE = 100
 HOPELESS_SECONDS = 3600
 SLOW_PASS_SECONDS = 60
-MANY_COLUMN_PARTITIONS = 64
 
 MOST_THREADS_FOR_EDGES = 8  # Each thread has a sum for every edge.
 START_BYTES = 300 << 20
@@ -44,17 +44,27 @@ def visited_wedges(degree: Any, earlier_neighbours: Any) -> Any:
     return earlier_neighbours * (degree - (earlier_neighbours + 1) / 2)
 
 
-def seconds(size: Size, engine: str, request: Request, cores: int, column_partitions: int = 1) -> float:
+def seconds(size: Size, engine: str, request: Request, cores: int) -> float:
     """The time of a run, without any passes over all wedges."""
-    per_edge = SECONDS_PER_EDGE[engine] + (column_partitions - 1) * SECONDS_PER_EDGE_AND_COLUMN_PARTITION
-    work = size.edges * per_edge + size.wedges * SECONDS_PER_WEDGE[engine]
-    return START_SECONDS[engine] + work * math.prod(measure.time_factor for measure in request.measures) / cores
+    on_edges = size.edges * request.time.edge
+    on_wedges = size.wedges * request.time.wedge * SECONDS_PER_WEDGE[engine]
+    if engine != "memory":
+        return START_SECONDS[engine] + (on_edges * SECONDS_PER_EDGE[engine] + on_wedges) / cores
+    threads = min(cores, MOST_THREADS_FOR_EDGES) if request.edges else cores
+    in_parallel = (on_edges * SECONDS_PER_EDGE[engine] + on_wedges) / threads
+    return START_SECONDS[engine] + on_edges * SERIAL_SECONDS_PER_EDGE + in_parallel
 
 
-def all_wedges_seconds(size: Size, engine: str, measures: tuple[Measure, ...], cores: int) -> float:
-    """The time of the measures' passes over all wedges."""
-    wedges = size.all_wedges * sum(measure.all_wedges_cost.get(engine, 0) for measure in measures)
-    return wedges * SECONDS_PER_WEDGE[engine] / cores
+def all_wedges_seconds(wedges: Any, engine: str, measures: tuple[Measure, ...], cores: int) -> Any:
+    """The time of the measures' passes over all wedges, of which there are so many."""
+    cost_of_wedge = sum(measure.all_wedges_cost.get(engine, 0) for measure in measures)
+    return wedges * cost_of_wedge * SECONDS_PER_WEDGE[engine] / cores
+
+
+def sums_bytes(size: Size, request: Request) -> int:
+    """The most that the final sums take in Spark's cache, with an id for each node and two for each edge."""
+    edges = size.edges * (2 + len(request.edge_sums)) if request.edges else 0
+    return 8 * (size.nodes * (1 + len(request.node_sums)) + edges)
 
 
 def sql_shuffle_bytes(size: Size, request: Request) -> int:
@@ -70,21 +80,12 @@ def warn_if_slow(size: Size, engine: str, request: Request, cores: int) -> None:
             f"on {cores} cores. {advice}: pass --engine tiles."
         )
     for measure in request.measures:
-        if (estimate := all_wedges_seconds(size, engine, (measure,), cores)) > SLOW_PASS_SECONDS:
+        if (estimate := all_wedges_seconds(size.all_wedges, engine, (measure,), cores)) > SLOW_PASS_SECONDS:
             log.warning(
                 f"{measure.title} visits all {size.all_wedges:.1e} wedges, where the other columns need "
                 f"{size.wedges:.1e}: about {duration(estimate)} more on {cores} cores. "
                 f"Leave out {measure.name} to save that."
             )
-
-
-def warn_if_tiles_are_small(column_partitions: int) -> None:
-    if column_partitions > MANY_COLUMN_PARTITIONS:
-        log.warning(
-            f"A task has so little memory that the graph is cut into {column_partitions:,} column partitions, and "
-            "shuffled once for each. Raise spark.executor.memoryOverhead, or --tile-memory if you set it "
-            "(see docs/sizing.md)."
-        )
 
 
 def duration(seconds: float) -> str:

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +27,7 @@ from quadspark.engines.arithmetic import Arithmetic, Column, Columns
 
 # An arc's `direction` says what the node in whose adjacency list it stands does to the neighbour.
 SENDS, RECEIVES, MUTUAL = 1, 2, 3
+REVERSED = np.array([0, RECEIVES, SENDS, MUTUAL], np.uint8)  # each direction, as the neighbour sees it
 
 DTYPES = {"long": np.int64, "double": np.float64, "boolean": np.bool_}
 
@@ -55,24 +57,37 @@ class Bytes(NamedTuple):
     memory_row_and_thread: int = 0
     memory_node: int = 0
     memory_node_and_thread: int = 0
-    # The peaks of the tiles engine's tasks: those that hold a hash partition, and those that hold a tile.
+    # The peak of the task of a hash partition.
     partition_arc: int = 0
     partition_arc_ids: int = 0  # copies of an id, and not bytes
-    tile_arc_and_thread: int = 0
-    tile_start_arc: int = 0
-    tile_end: int = 0
-    tile_end_and_thread: int = 0
+    partition_node: int = 0
+    # The peak of the task of a tile. Its first edges are counted in steps, and take more room in their step.
+    tile_first_edge: int = 0
+    tile_step_edge: int = 0
+    tile_second_edge: int = 0
+    tile_second_edge_and_thread: int = 0
+    tile_closing_edge: int = 0
+    tile_closing_list: int = 0
     tile_centre: int = 0
     tile_centre_and_thread: int = 0
-    # The tiles engine's shuffle, after compression.
+    tile_end_and_thread: int = 0
+    # The tiles engine's messages, once packed.
+    shuffle_attribute: float = 0
+    shuffle_wedge_value: float = 0
     shuffle_field: float = 0
-    shuffle_node: int = 0
-    shuffle_start: int = 0
-    shuffle_centre: int = 0
-    shuffle_end: int = 0
-    shuffle_end_value: int = 0
-    shuffle_edge_sum: int = 0
-    attribute: int = 0  # wherever an arc is held or sent
+    shuffle_list: float = 0  # the first round
+    shuffle_term: float = 0  # the second round
+    shuffle_node: float = 0
+    shuffle_start: float = 0  # and end
+    shuffle_centre: float = 0
+    shuffle_edge_sum: float = 0
+
+
+class Time(NamedTuple):
+    """The time that a measure adds to a run, as multiples of a plain run's time for each edge and for each wedge."""
+
+    edge: float = 0
+    wedge: float = 0
 
 
 class Measure:
@@ -101,16 +116,13 @@ class Measure:
 
     bytes = Bytes()
     edge_bytes = Bytes()  # on top, in a run that returns the sums of edges
-    time_factor = 1.0  # by which it slows the whole run
+    time = Time()
+    edge_time = Time()
     sql_shuffle_factor = 1
-    # A tile has the ends that come after their centre only for a measure that sets this. For each engine, it says how
-    # many wedges of the cycle count take as long as one wedge of this measure's pass.
+    # A wedge pass must be a sum over the triangles and quadrangles that it meets, unless its measure sets this. A tile
+    # then has all wedges of its starts and ends at once, also those whose end comes after the centre. For each engine,
+    # this says how many wedges of the cycle count take as long as one wedge of the measure's pass.
     all_wedges_cost: Mapping[str, float] = {}
-
-    @property
-    def needs_whole_graph(self) -> bool:
-        """Whether its wedge pass would go wrong on a graph from which the hubs have been taken."""
-        return bool(self.all_wedges_cost or self.wedge_values)
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:
         """The fields that a node puts on one of its arcs."""
@@ -218,12 +230,17 @@ class Request:
         """The sums of edges that the engine counts on wedges. A triangle weighs what its other two edges do."""
         return {name: kind for name, kind in self.edge_sums.items() if name in _CYCLES}
 
-    @property
+    @cached_property
     def bytes(self) -> Bytes:
         parts = [measure.bytes for measure in self.measures] + [
             measure.edge_bytes for measure in self.for_edges.measures
         ]
         return Bytes(*map(sum, zip(*parts, strict=True)))
+
+    @cached_property
+    def time(self) -> Time:
+        parts = [measure.time for measure in self.measures] + [measure.edge_time for measure in self.for_edges.measures]
+        return Time(*map(sum, zip(*parts, strict=True)))
 
 
 def zeros(types: Mapping[str, Sum], length: int) -> dict[str, np.ndarray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from quadspark.engines.arithmetic import Arithmetic, Column, Columns
-from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
+from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum, Time
 
 
 def open_paths(sums: Columns, ops: Arithmetic) -> Columns:
@@ -30,27 +30,36 @@ class Cycles(Measure):
     edge_sums = {"triangles": Sum(), "quadrangles": Sum(), "paths": Sum()}
     averaged = {"clustering": "clustering", "closure": "closure", "i_quad": "i-quad", "o_quad": "o-quad"}
     totalled = ("degree", "triangles", "quadrangles", "otc", "oqi")
+    time, edge_time = Time(edge=1, wedge=1), Time(edge=0.8, wedge=2)
     bytes = Bytes(
         memory_row=9,
         memory_node=130,
-        partition_arc=26,
-        partition_arc_ids=2,
-        tile_start_arc=12,
-        tile_end=8,
+        partition_arc=40,
+        partition_arc_ids=4,
+        partition_node=64,
+        tile_first_edge=10,
+        tile_step_edge=32,
+        tile_second_edge=6,
+        tile_closing_edge=4,
+        tile_closing_list=16,
+        tile_centre=42,
         tile_end_and_thread=18,
-        shuffle_node=4,
-        shuffle_start=6,
-        shuffle_centre=1,
-        shuffle_end=4,
+        shuffle_list=2,
+        shuffle_term=2,
+        shuffle_node=3,
+        shuffle_start=3,
+        shuffle_centre=2,
     )
     edge_bytes = Bytes(
         memory_row=20,
         memory_row_and_thread=4,
-        partition_arc=26,
+        partition_arc=16,
         partition_arc_ids=2,
-        tile_arc_and_thread=8,
-        tile_start_arc=24,
+        tile_step_edge=8,
+        tile_second_edge_and_thread=4,
+        tile_closing_edge=4,
         tile_centre=8,
+        shuffle_edge_sum=1.5,
     )
 
     def finish_edge(self, sums: Columns, one: Columns, other: Columns, ops: Arithmetic) -> Columns:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -50,13 +49,13 @@ def tally(spark: SparkSession, sampler: Sampler, observed: Measurement, samples:
     pieces = -(-len(total.sums) // SUMS_PER_PIECE)
     tasks = min(samples, TASKS_PER_CORE * cores(spark))
 
-    def draw(batches: messages.Batches) -> messages.Outbox:
+    def draw(batches: messages.Batches) -> messages.Mail:
         own = Tally(sampler.measure(sampler.edges), samples)  # counting again is cheaper than sending the columns
         for batch in batches:
             for sample in to_numpy(batch["id"]).tolist():
                 own.add(sampler, sample)
         for piece, sums in enumerate(np.array_split(own.sums, pieces)):
-            yield piece, messages.Message(0, to_table({"sums": sums}))
+            yield messages.of_table(0, piece, to_table({"sums": sums}))
 
     chunks = messages.send(spark.range(samples, numPartitions=tasks), draw, CHUNK_BYTES)
     added = messages.receive(chunks, min(pieces, tasks), _add_piece, "piece long, sums binary")
@@ -67,8 +66,8 @@ def tally(spark: SparkSession, sampler: Sampler, observed: Measurement, samples:
     return total
 
 
-def _add_piece(piece: int, inbox: Iterator[messages.Message]) -> messages.Batches:
-    sums = reduce(np.add, (to_numpy(message.table["sums"]) for message in inbox))
+def _add_piece(piece: int, inbox: messages.Mail) -> messages.Batches:
+    sums = reduce(np.add, (to_numpy(table["sums"]) for _, table in messages.tables(inbox)))
     yield pa.record_batch([pa.array([piece], pa.int64()), pa.array([sums.tobytes()])], ["piece", "sums"])
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,15 @@ import pyarrow as pa
 import pytest
 
 from quadspark import reference
+from quadspark.arrays import offsets_of
 from quadspark.engines.arithmetic import NUMPY
 from quadspark.engines.spark import one_task
 from quadspark.engines.spark.cluster import Slots
+from quadspark.engines.spark.messages import Messages
 from quadspark.engines.tiles import engine, pipeline
-from quadspark.engines.tiles.layout import Tiling
-from quadspark.engines.tiles.output import Output
-from quadspark.engines.tiles.split import split_rows
+from quadspark.engines.tiles.planning.tiling import Tiling
+from quadspark.engines.tiles.stages.output import Output
+from quadspark.engines.tiles.stages.split import split_rows
 from quadspark.measures.registry import request_for
 from quadspark.settings import Settings
 from tests.graphs import edge_columns, node_columns
@@ -40,9 +43,9 @@ class Variant(NamedTuple):
         return request_for(self.settings, self.weighted)
 
 
-def tiling_of(variant, partitions, column_partitions, row_partitions, threads=1):
-    slots = Slots(1, threads, 256 << 20)
-    return Tiling(variant.request, partitions, column_partitions, row_partitions, slots, slots, variant.bipartite)
+def tiling_of(variant, partitions, first_positions, row_partitions, threads=1, memory=256 << 20):
+    slots = Slots(1, threads, memory)
+    return Tiling(variant.request, partitions, first_positions, row_partitions, slots, slots, variant.bipartite)
 
 
 def input_batches(table, request, rows):
@@ -52,12 +55,18 @@ def input_batches(table, request, rows):
 
 
 def delivered(outboxes):
-    inboxes = defaultdict(list)
-    for outbox in outboxes:
-        for to, message in outbox:
-            for address in to if isinstance(to, range) else [to]:
-                inboxes[address].append(message)
-    return [(address, iter(sorted(inbox, key=lambda one: one.kind))) for address, inbox in inboxes.items()]
+    """Each address with its messages, in a run for each kind, as they come out of a shuffle."""
+    inboxes = defaultdict(lambda: defaultdict(list))
+    for some in chain.from_iterable(outboxes):
+        for address, (first, stop) in zip(some.addresses.tolist(), pairwise(some.offsets.tolist()), strict=True):
+            for copy in some.copies:
+                inboxes[address + copy][some.kind].append(some.data[first:stop])
+
+    def run(address, kind, pieces):
+        offsets = offsets_of(np.array([len(piece) for piece in pieces]))
+        return Messages(kind, np.full(len(pieces), address), offsets, np.concatenate(pieces))
+
+    return [(to, iter([run(to, *one) for one in sorted(inboxes[to].items())])) for to in sorted(inboxes)]
 
 
 def many_tiles(table, tiling):

@@ -12,10 +12,10 @@ from quadspark.edges import SIDES, LocalEdges
 from quadspark.engines.kernels import csr
 from quadspark.engines.local import tile
 from quadspark.engines.memory.graph import simple_graph
-from quadspark.engines.tiles import wire
-from quadspark.engines.tiles.cut import cut_partition
-from quadspark.engines.tiles.rank import rank_partition
-from quadspark.engines.tiles.split import split_rows
+from quadspark.engines.tiles.transfer import wire
+from quadspark.engines.tiles.stages.cut import cut_partition
+from quadspark.engines.tiles.stages.rank import rank_partition
+from quadspark.engines.tiles.stages.split import split_rows
 from tests.conftest import ROOT
 from tests.engines import stages
 from tests.engines.stages import Variant
@@ -28,11 +28,11 @@ VARIANTS = [
     Variant("sum", weighted=True, directed=True, edges=True, lind=True),
     Variant("count", weighted=True, bipartite=True, edges=True),
 ]
-# Hash, column and row partitions. Of 70, most are empty, and some share their bit of the routing masks.
-TILINGS = [None, (1, 1, 1), (6, 3, 2), (70, 70, 1)]
+# Hash partitions, and the first position and the row partitions of each column partition. Of 70, most are empty.
+TILINGS = [None, (1, (0,), (1,)), (5, (0, 1, 3), (5, 2, 1)), (2, tuple(range(20)), (2,) * 20), (70, (0, 1), (70, 3))]
 
 
-@pytest.mark.parametrize("cut", TILINGS, ids=str)
+@pytest.mark.parametrize("cut", TILINGS, ids=lambda cut: str(cut and cut[0]))
 @pytest.mark.parametrize("variant", VARIANTS, ids=["plain", "lind", "directed", "everything", "bipartite"])
 def test_against_the_reference(variant, cut):
     draw, name = random.Random(5), "é{}".format if variant.weighted else int

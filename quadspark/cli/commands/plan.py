@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
 from typing import Any
 
 from quadspark.cli.commands import links
@@ -68,7 +67,7 @@ def _in_memory(edges: EdgeStream, settings: Settings) -> dict[str, Any]:
     cost.warn_if_slow(size, "memory", request, cores)
     memory = cost.memory_needed(graph.row_count, size.nodes, request)
     needs = {"engine": "memory", "memory": cost.in_bytes(memory)}
-    return _estimates(size, needs, cost.seconds(size, "memory", request, cores), request, cores)
+    return _estimates(size, needs, _seconds(size, "memory", request, cores), cores)
 
 
 def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
@@ -76,7 +75,7 @@ def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
     from quadspark.engines import on_spark
     from quadspark.engines.spark.statistics import estimate_statistics
     from quadspark.engines.tiles import engine as tiles
-    from quadspark.engines.tiles import layout
+    from quadspark.engines.tiles.planning import model
 
     spark, request = edges.rows.sparkSession, request_for(settings, edges.weighted)
     engine = on_spark.choose_engine(spark, settings.engine)
@@ -86,34 +85,34 @@ def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
     if engine == "sql":
         cores = properties.cores(spark)
         cost.warn_if_slow(size, "sql", request, cores)
-        needs = {"engine": "sql", "shuffle volume": cost.in_bytes(cost.sql_shuffle_bytes(size, request))}
-        return _estimates(size, needs, cost.seconds(size, "sql", request, cores), request, cores)
+        shuffled = cost.sql_shuffle_bytes(size, request)
+        disk = cost.in_bytes(shuffled + cost.sums_bytes(size, request))
+        needs: dict[str, Any] = {"engine": "sql", "shuffle volume": cost.in_bytes(shuffled), "scratch disk": disk}
+        return _estimates(size, needs, _seconds(size, "sql", request, cores), cores)
 
     plan = tiles.plan(edges, request, settings.tile_memory, graph)
-    cores, tiling = plan.resources.cores, plan.tiling
-    if tiling is None:
-        threads = plan.resources.executors.threads
-        count, memory = 1, layout.one_tile_bytes(graph.rows, size.nodes, graph.id_bytes, request, threads)
-        shuffled = 0 if plan.resources.is_local else graph.rows * layout.BYTES_PER_SHUFFLED_ROW
-        seconds = layout.one_tile_seconds(graph, request, plan.resources)
+    resources, many = plan.resources, plan.many_tiles
+    if many is None:
+        count, seconds = 1, model.one_tile_seconds(graph, request, resources)
+        memory = model.one_tile_bytes(graph.rows, size.nodes, graph.id_bytes, request, resources.executors.threads)
+        shuffled = 0 if resources.is_local else graph.rows * model.BYTES_PER_SHUFFLED_ROW
+        # The one task sorts the rows on its own disk.
+        disk = 2 * shuffled + cost.sums_bytes(size, request)
     else:
-        rest = graph if plan.most_hub_rows is None else graph.without_hubs(plan.most_hub_rows)
-        count, memory = (
-            tiling.tiles,
-            max(layout.tile_task_bytes(rest, tiling), layout.partition_task_bytes(rest, tiling)),
-        )
-        shuffled = layout.shuffle_bytes(rest, tiling)
-        seconds = cost.seconds(size, "tiles", request, cores, tiling.column_partitions)
-        if plan.most_hub_rows is not None:  # the joins, but for the hubs' wedges, which a sample cannot tell
-            joined = replace(size, wedges=0)
-            shuffled += cost.sql_shuffle_bytes(joined, request)
-            seconds += cost.seconds(joined, "sql", request, cores)
-    sizes = {"memory per task": cost.in_bytes(memory), "shuffle volume": cost.in_bytes(shuffled)}
-    return _estimates(size, {"engine": "tiles", "tiles": count, **sizes}, seconds, request, cores)
+        count, seconds = many.tiling.tiles, many.seconds
+        memory = max(many.tile_task_bytes, many.partition_task_bytes)
+        shuffled, disk = many.shuffle_bytes, many.scratch_bytes
+    sizes = {"memory per task": memory, "shuffle volume": shuffled, "scratch disk": disk}
+    needs = {"engine": "tiles", "tiles": count} | {name: cost.in_bytes(value) for name, value in sizes.items()}
+    return _estimates(size, needs, seconds, resources.cores)
 
 
-def _estimates(size: cost.Size, needs: dict[str, Any], seconds: float, request: Request, cores: int) -> dict[str, Any]:
-    seconds += cost.all_wedges_seconds(size, needs["engine"], request.measures, cores)
+def _seconds(size: cost.Size, engine: str, request: Request, cores: int) -> float:
+    all_wedges = cost.all_wedges_seconds(size.all_wedges, engine, request.measures, cores)
+    return cost.seconds(size, engine, request, cores) + all_wedges
+
+
+def _estimates(size: cost.Size, needs: dict[str, Any], seconds: float, cores: int) -> dict[str, Any]:
     return {
         "nodes": size.nodes,
         "edges": size.edges,

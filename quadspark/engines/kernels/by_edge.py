@@ -3,15 +3,16 @@
 With c wedges between w and u, both edges of each wedge are in c-1 quadrangles. The first edge w-v is credited at its
 place in the start's list, and the second edge v-u at its place in the CSR. The caller adds up the places of one edge.
 
-A triangle is credited to an edge in the list of the edge's later node w. If the third node comes after the edge's
-earlier node, it is the centre of a wedge that the edge closes. Otherwise it is an end of the earlier node's row.
+A triangle is credited to an edge when the edge's later node is the start. If the third node comes after the edge's
+earlier node, it is the centre of a wedge, and the edge is credited as a closing edge. Otherwise the third node is an
+end of the earlier node's row, and the edge is credited as a first edge.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import Csr, RowIndex, Starts, end_of, first_not_below
+from quadspark.engines.kernels.csr import Csr, RowIndex, Starts, closing_edges, first_not_below
 from quadspark.engines.kernels.jit import ONE, inner_kernel, u64
 from quadspark.engines.kernels.vectors import prefetch, sum_at_bits
 from quadspark.engines.kernels.workspace import EdgeSums, Workspace
@@ -62,21 +63,18 @@ def credit_quadrangles(
 def credit_triangles(
     csr: Csr, index: RowIndex, starts: Starts, start: int, counters: np.ndarray, sums: EdgeSums
 ) -> None:
-    first_edge, is_neighbour = u64(starts.offsets[start]), sums.is_neighbour
-    earlier = first_not_below(starts.neighbours, first_edge, u64(starts.offsets[start + 1]), starts.ranks[start])
-    # The list ascends, so every neighbour that can be an end of a row is marked before that row is read.
-    for edge in range(first_edge, earlier):
+    first_edge, is_neighbour, closing = u64(starts.offsets[start]), sums.is_neighbour, starts.closing
+    for edge in closing_edges(starts, start):
+        is_neighbour[closing.ends[edge]] = 1
+        sums.closing_triangles[edge] += counters[closing.ends[edge]]
+    for edge in range(first_edge, first_edge + u64(starts.earlier[start])):
         row, next_row = index.rows[starts.rows[edge]], index.rows[u64(starts.rows[edge]) + ONE]
         triangles = sum_at_bits(index.bitsets, row.first_stripe, next_row.first_stripe - row.first_stripe, is_neighbour)
         for at in range(row.start, row.start + row.length):
             triangles += is_neighbour[csr.ends[at]]
-        end = end_of(csr, starts.neighbours[edge])
-        if end >= 0:
-            is_neighbour[end] = 1
-            triangles += counters[end]
-        sums.first_triangles[edge] = triangles
-    for edge in range(first_edge, earlier):
-        is_neighbour[max(end_of(csr, starts.neighbours[edge]), 0)] = 0
+        sums.first_triangles[edge] += triangles
+    for edge in closing_edges(starts, start):
+        is_neighbour[closing.ends[edge]] = 0
 
 
 @inner_kernel
@@ -87,18 +85,16 @@ def credit_weights(
 
     A triangle weighs what its other two edges do.
     """
-    ends, weights, totals = csr.ends, csr.weights, sums.totals
+    ends, weights, totals, closing = csr.ends, csr.weights, sums.totals, starts.closing
     first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
-    earlier = first_not_below(starts.neighbours, first_edge, last_edge, starts.ranks[start])
-    for edge in range(first_edge, earlier):
+    for edge in closing_edges(starts, start):
+        totals[closing.ends[edge]] = closing.weights[edge]
+    for edge in range(first_edge, first_edge + u64(starts.earlier[start])):
         first, stop = _wedges_of(csr, index, starts, first_edge, edge, limit, space)
         for at in range(first, stop):
             sums.first_weighted_triangles[edge] += totals[ends[at]] * weights[at]
-        end = end_of(csr, starts.neighbours[edge])
-        if end >= 0:
-            totals[end] = starts.weights[edge]
-    for edge in range(first_edge, earlier):
-        totals[max(end_of(csr, starts.neighbours[edge]), 0)] = 0.0
+    for edge in closing_edges(starts, start):
+        totals[closing.ends[edge]] = 0.0
 
     for backwards in range(2):
         for step in range(last_edge - first_edge):
@@ -111,10 +107,9 @@ def credit_weights(
                 closed += weight * totals[ends[at]]
                 totals[ends[at]] += weight
             sums.first_weighted_quadrangles[edge] += closed
-        for edge in range(first_edge, earlier if backwards else first_edge):
-            end = end_of(csr, starts.neighbours[edge])
-            if end >= 0:
-                sums.first_weighted_triangles[edge] += totals[end]
+        if backwards:
+            for edge in closing_edges(starts, start):
+                sums.closing_weighted_triangles[edge] += totals[closing.ends[edge]]
         for edge in range(first_edge, last_edge):
             first, stop = _wedges_of(csr, index, starts, first_edge, edge, limit, space)
             for at in range(first, stop):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u32, u64
+from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
 
 # A stripe of a bitset takes as long to count as this many listed ends.
@@ -25,32 +25,41 @@ ROW = np.dtype([("start", np.uint64), ("length", np.uint32), ("first_stripe", np
 
 
 class Csr(NamedTuple):
-    """The second edges v-u, as compressed sparse rows. It holds the ends u of one column partition.
-
-    A node is in the column partition `rank % column_partitions`, and its number there is `rank // column_partitions`.
-    """
+    """The second edges v-u, as compressed sparse rows. The ends u are numbered in the order of their ranks."""
 
     offsets: np.ndarray  # a row for each centre v
     ends: np.ndarray  # ascending within each row
     weights: np.ndarray = NO_WEIGHTS
     directions: np.ndarray = NO_DIRECTIONS
-    column_partition: int = 0
-    column_partitions: int = 1
+
+
+class ClosingEdges(NamedTuple):
+    """The edges w-u from each start to the ends that come before it. A wedge to such an end is a triangle."""
+
+    firsts: np.ndarray  # for each start, where its edges begin
+    counts: np.ndarray
+    ends: np.ndarray
+    weights: np.ndarray = NO_WEIGHTS
+    directions: np.ndarray = NO_DIRECTIONS
 
 
 class Starts(NamedTuple):
-    """The first edges w-v: the adjacency list of node `ranks[k]` stands at `offsets[k]:offsets[k + 1]`."""
+    """The first edges w-v. Those of start k stand at `offsets[k]:offsets[k + 1]`."""
 
-    ranks: np.ndarray
+    limits: np.ndarray  # for each start, how many ends come before it
     offsets: np.ndarray
-    neighbours: np.ndarray  # the rank of v, ascending within each list
+    earlier: np.ndarray  # for each start, how many of its centres come before it. Those stand first.
     rows: np.ndarray  # the CSR's row for v
+    closing: ClosingEdges
     weights: np.ndarray = NO_WEIGHTS
     directions: np.ndarray = NO_DIRECTIONS
 
     def between(self, first: int, stop: int) -> Starts:
-        """The starts `first:stop`. Their lists stay where they are."""
-        return self._replace(ranks=self.ranks[first:stop], offsets=self.offsets[first : stop + 1])
+        """The starts `first:stop`. Their edges stay where they are."""
+        some = slice(first, stop)
+        closing = self.closing._replace(firsts=self.closing.firsts[some], counts=self.closing.counts[some])
+        offsets = self.offsets[first : stop + 1]
+        return self._replace(limits=self.limits[some], offsets=offsets, earlier=self.earlier[some], closing=closing)
 
 
 class RowIndex(NamedTuple):
@@ -69,19 +78,10 @@ def row_index(csr: Csr, lengths: np.ndarray) -> RowIndex:
 
 
 @inner_kernel
-def ends_before(csr: Csr, rank: int) -> int:
-    """How many nodes of the CSR's column partition come before the rank."""
-    partitions = csr.column_partitions
-    return i64(rank) if partitions == 1 else (i64(rank) + partitions - 1 - csr.column_partition) // partitions
-
-
-@inner_kernel
-def end_of(csr: Csr, rank: int) -> int:
-    """The node's number among the CSR's ends, or -1 if it is in another column partition."""
-    if csr.column_partitions == 1:
-        return i64(rank)
-    end = u32(rank) // u32(csr.column_partitions)
-    return i64(end) if end * csr.column_partitions + csr.column_partition == rank else -1
+def closing_edges(starts: Starts, start: int) -> range:
+    """The places of a start's closing edges."""
+    first = u64(starts.closing.firsts[start])
+    return range(first, first + u64(starts.closing.counts[start]))
 
 
 @inner_kernel

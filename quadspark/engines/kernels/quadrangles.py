@@ -19,7 +19,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.engines.kernels.by_edge import credit_quadrangles, credit_triangles, credit_weights
-from quadspark.engines.kernels.csr import Csr, RowIndex, Starts, end_of, ends_before
+from quadspark.engines.kernels.csr import Csr, RowIndex, Starts, closing_edges
 from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.vectors import (
     COPIED_AT_ONCE,
@@ -54,8 +54,8 @@ def count(
 
     Weights and edges read the counters while they are live, which is faster than a pass of their own.
     """
-    for start in range(len(starts.ranks)):
-        limit = ends_before(csr, starts.ranks[start])
+    for start in range(len(starts.limits)):
+        limit = i64(starts.limits[start])
         first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
         listed, dense = _list_wedges(csr.ends, index.rows, starts.rows, first_edge, last_edge, limit, space)
         if listed < 0:
@@ -66,7 +66,7 @@ def count(
         width = _count_bitsets(index, rows, dense, limit, space) if dense else 0
         repeated = _count_listed(listed, width, space)
 
-        triangles = _credit_triangles(csr, starts, start, space.counters, sums)
+        triangles = _credit_triangles(starts, start, space.counters, sums)
         quadrangles = _credit_ends(width, repeated, space, sums.end_quadrangles)
         if quadrangles:
             sums.start_quadrangles[start] += quadrangles
@@ -85,7 +85,7 @@ def count(
                 credit_weights(csr, index.rows, starts, start, limit, space, edge_sums)
             weigh(csr, index.rows, starts, start, limit, width, space, weighing)
         _clear_counters(listed, width, limit, space)
-    return len(starts.ranks)
+    return len(starts.limits)
 
 
 @inner_kernel
@@ -171,16 +171,14 @@ def _count_listed(wedges: int, width: int, space: Workspace) -> int:
 
 
 @inner_kernel
-def _credit_triangles(csr: Csr, starts: Starts, start: int, counters: np.ndarray, sums: PartialSums) -> int:
+def _credit_triangles(starts: Starts, start: int, counters: np.ndarray, sums: PartialSums) -> int:
     """Each wedge that ends at a neighbour of the start is a triangle. Returns how many there are."""
     triangles = 0
-    for edge in range(u64(starts.offsets[start]), u64(starts.offsets[start + 1])):
-        if starts.neighbours[edge] >= starts.ranks[start]:
-            break
-        end = end_of(csr, starts.neighbours[edge])
-        if end >= 0 and counters[u64(end)]:
-            triangles += counters[u64(end)]
-            sums.end_triangles[u64(end)] += counters[u64(end)]
+    for edge in closing_edges(starts, start):
+        end = starts.closing.ends[edge]
+        if counters[end]:
+            triangles += counters[end]
+            sums.end_triangles[end] += counters[end]
     sums.start_triangles[start] += 2 * triangles
     return triangles
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import Csr, Starts, end_of
 from quadspark.engines.kernels.jit import i64, lean_kernel, u64
 from quadspark.engines.kernels.vectors import prefetch
 
@@ -48,16 +47,6 @@ def _add_up_rows(offsets: np.ndarray, terms: np.ndarray, sums: np.ndarray) -> No
     for row in range(len(sums)):
         for at in range(u64(offsets[row]), u64(offsets[row + 1])):
             sums[row] += terms[at]
-
-
-@lean_kernel
-def add_to_ends(csr: Csr, starts: Starts, values: np.ndarray, factors: np.ndarray | None, sums: np.ndarray) -> None:
-    """Add each start's value, times any factors of its arcs, to the sums of its neighbours among the CSR's ends."""
-    for start in range(len(values)):
-        for arc in range(starts.offsets[start], starts.offsets[start + 1]):
-            end = end_of(csr, starts.neighbours[arc])
-            if end >= 0:
-                sums[end] += values[start] if factors is None else values[start] * factors[arc]
 
 
 def count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray) -> np.ndarray:

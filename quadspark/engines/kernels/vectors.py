@@ -26,6 +26,7 @@ LANES = 8
 
 _READ, _KEEP_IN_ALL_CACHES, _DATA = 0, 3, 1
 _BYTE, _INDEX = ir.IntType(8), ir.IntType(64)
+_IS_DEFINED_FOR_ZERO = ir.IntType(1)(0)
 
 
 class _Array:
@@ -155,3 +156,19 @@ def sum_lanes_by_bit(builder: Any, rows: _Array, flags: _Array, first: Any, stop
 def load_word(builder: Any, text: _Array, index: Any) -> Any:
     """Read the eight bytes from `text[index]` on, as one little-endian integer."""
     return text.load(index, _INDEX)
+
+
+@_intrinsic(returns=types.void)
+def store_word(builder: Any, text: _Array, index: Any, word: Any) -> None:
+    """Write an integer to the eight bytes from `text[index]` on, as `load_word` reads it."""
+    text.store(index, word)
+
+
+@_intrinsic(returns=types.uint64)
+def leading_zeros(builder: Any, word: Any) -> Any:
+    return builder.ctlz(word, _IS_DEFINED_FOR_ZERO)
+
+
+@_intrinsic(returns=types.uint64)
+def trailing_zeros(builder: Any, word: Any) -> Any:
+    return builder.cttz(word, _IS_DEFINED_FOR_ZERO)

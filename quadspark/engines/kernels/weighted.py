@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import Csr, Starts, end_of
+from quadspark.engines.kernels.csr import Csr, Starts, closing_edges
 from quadspark.engines.kernels.jit import ONE, inner_kernel, u64
 from quadspark.engines.kernels.vectors import prefetch
 from quadspark.engines.kernels.workspace import Weighing, Workspace
@@ -31,14 +31,11 @@ def weigh(
     weighing: Weighing,
 ) -> None:
     """Add up the start's weighted cycles. This spoils the counters, `space.bounds` and `space.spare`."""
-    totals, sums = weighing.totals, weighing.sums
+    totals, sums, closing = weighing.totals, weighing.sums, starts.closing
     first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
-    closing_edges = first_edge
-    while closing_edges < last_edge and starts.neighbours[closing_edges] < starts.ranks[start]:
-        end = end_of(csr, starts.neighbours[closing_edges])
-        if end >= 0 and space.counters[end]:
-            space.counters[end] = 2  # even a lone wedge has a weight where it is a triangle
-        closing_edges += ONE
+    for edge in closing_edges(starts, start):
+        if space.counters[closing.ends[edge]]:
+            space.counters[closing.ends[edge]] = 2  # even a lone wedge has a weight where it is a triangle
     kept = _drop_lone_wedges(csr.weights, index, starts, first_edge, last_edge, space, weighing.products)
 
     for edge in range(first_edge, last_edge):
@@ -46,11 +43,11 @@ def weigh(
             csr, index, starts, first_edge, edge, edge + ONE, limit, space, weighing, sums.end_quadrangles
         )
         sums.start_quadrangles[start] += closed
-    for edge in range(first_edge, closing_edges):
-        end = end_of(csr, starts.neighbours[edge])
-        if end >= 0 and space.counters[end]:
-            sums.start_triangles[start] += 2 * starts.weights[edge] * totals[end]
-            sums.end_triangles[end] += starts.weights[edge] * totals[end]
+    for edge in closing_edges(starts, start):
+        end = closing.ends[edge]
+        if space.counters[end]:
+            sums.start_triangles[start] += 2 * closing.weights[edge] * totals[end]
+            sums.end_triangles[end] += closing.weights[edge] * totals[end]
     _clear(totals, width, space.spare, kept)
 
     for back in range(last_edge - first_edge):

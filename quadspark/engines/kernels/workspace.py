@@ -38,7 +38,7 @@ class Weighing(NamedTuple):
 
 
 class EdgeSums(NamedTuple):
-    """The sums of edges: as first edges at their places in the starts' lists, and as second edges in the CSR."""
+    """The sums of edges, in each of their three roles: as first, second and closing edges."""
 
     offsets: np.ndarray  # where each row's earlier ends stand in the sums of second edges
     is_neighbour: np.ndarray  # a byte for each end
@@ -46,6 +46,8 @@ class EdgeSums(NamedTuple):
     first_quadrangles: np.ndarray
     first_triangles: np.ndarray
     second_quadrangles: np.ndarray
+    closing_triangles: np.ndarray
     first_weighted_quadrangles: np.ndarray
     first_weighted_triangles: np.ndarray
     second_weighted_quadrangles: np.ndarray
+    closing_weighted_triangles: np.ndarray

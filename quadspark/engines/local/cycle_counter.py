@@ -70,16 +70,17 @@ class CycleCounter:
         self._centres: np.ndarray = np.zeros(0, position_type(tile.csr))
         self._make_lists(FIRST_LIST_LENGTH)
 
-    def count(self, starts: Starts, first_edges: Sums) -> Sums:
+    def count(self, starts: Starts, first_edges: Sums, closing_edges: Sums) -> Sums:
         """Count the wedges from these starts, and return the starts' own sums. Triangles are doubled."""
-        own, done = self._zeros(len(starts.ranks)), 0
+        own, done = self._zeros(len(starts.limits)), 0
+        edge_sums = self._edge_sums(first_edges, closing_edges)
         while True:
-            done += self._count_until_full(starts.between(done, len(starts.ranks)), own, done, first_edges)
-            if done == len(starts.ranks):
+            done += self._count_until_full(starts.between(done, len(starts.limits)), own, done, edge_sums)
+            if done == len(starts.limits):
                 return own
             self._make_lists(2 * len(self._listed))
 
-    def _count_until_full(self, starts: Starts, own: Sums, first: int, first_edges: Sums) -> int:
+    def _count_until_full(self, starts: Starts, own: Sums, first: int, edge_sums: EdgeSums | None) -> int:
         """Returns how many starts were counted before one had more wedges than the lists can hold."""
         tile, ends, own = self._tile, self.end_sums, taken(own, slice(first, None))
         rows = starts.rows[starts.offsets[0] : starts.offsets[-1]]
@@ -87,8 +88,7 @@ class CycleCounter:
             self._centres = np.zeros(len(rows), self._centres.dtype)
         sums = PartialSums(own["quadrangles"], own["triangles"], self._centres, ends["quadrangles"], ends["triangles"])
         space = self._workspace(degree=int(np.diff(starts.offsets).max()))
-        weighing, edge_sums = self._weighing(own), self._edge_sums(first_edges)
-        done = quadrangles.count(tile.csr, tile.row_index, starts, space, sums, weighing, edge_sums)
+        done = quadrangles.count(tile.csr, tile.row_index, starts, space, sums, self._weighing(own), edge_sums)
         with self._shared.lock:
             row_sums.move_to_rows(rows, self._centres, self._shared.centre_quadrangles)
         return done
@@ -110,11 +110,11 @@ class CycleCounter:
         )
         return Weighing(self._totals, self._products, sums)
 
-    def _edge_sums(self, first_edges: Sums) -> EdgeSums | None:
+    def _edge_sums(self, first_edges: Sums, closing_edges: Sums) -> EdgeSums | None:
         if not first_edges:
             return None
         offsets = self._shared.second_edge_offsets
-        if not self.second_edge_sums:  # A triangle is credited to first edges alone.
+        if not self.second_edge_sums:  # No triangle is credited to a second edge.
             names = [name for name in first_edges if name.endswith("quadrangles")]
             self.second_edge_sums = {name: np.zeros(offsets[-1], first_edges[name].dtype) for name in names}
         return EdgeSums(
@@ -124,9 +124,11 @@ class CycleCounter:
             first_quadrangles=first_edges["quadrangles"],
             first_triangles=first_edges["triangles"],
             second_quadrangles=self.second_edge_sums["quadrangles"],
+            closing_triangles=closing_edges["triangles"],
             first_weighted_quadrangles=first_edges.get("weighted_quadrangles", NO_WEIGHTS),
             first_weighted_triangles=first_edges.get("weighted_triangles", NO_WEIGHTS),
             second_weighted_quadrangles=self.second_edge_sums.get("weighted_quadrangles", NO_WEIGHTS),
+            closing_weighted_triangles=closing_edges.get("weighted_triangles", NO_WEIGHTS),
         )
 
     def _zeros(self, length: int) -> Sums:

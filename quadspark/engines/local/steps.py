@@ -5,7 +5,7 @@ The memory engine runs them on the whole graph, and the tiles engine on each has
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,11 @@ from quadspark.engines.threads import in_parallel, row_ranges
 
 ARCS_PER_CHUNK = 1 << 19
 ARCS_PER_GATHER = 1 << 16  # A formula makes an array for each operator, and these should stay in the cache.
+
+
+class Arcs(NamedTuple):
+    nodes: np.ndarray  # the node that each arc leaves
+    attributes: Sums
 
 
 class AdjacencyLists(NamedTuple):
@@ -35,9 +40,9 @@ class AdjacencyLists(NamedTuple):
         return AdjacencyLists(offsets - offsets[0], self.neighbours[arcs], taken(self.attributes, arcs))
 
 
-def initial_values(request: Request, nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
-    """What nodes can tell from their own arcs, which may come in any order. `nodes` has the node of each arc."""
-    found = [step(nodes, attributes, node_count) for step in request.steps("local", "initial_values")]
+def initial_values(request: Request, arcs: Callable[[], Iterable[Arcs]], node_count: int) -> Sums:
+    """What nodes can tell from their own arcs. Each call of `arcs` gives them all, in any order and any pieces."""
+    found = [step(arcs(), node_count) for step in request.steps("local", "initial_values")]
     return {name: values for some in found for name, values in some.items()}
 
 
@@ -63,11 +68,9 @@ def scatter(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums)
     return request.apply("scatter", _ValuesAt(values, nodes), _edge(attributes))
 
 
-def gather(request: Request, values: Sums, lists: AdjacencyLists, received: Sums) -> Sums:
-    """The sums of the lists' nodes, which have these `values`, from the fields that their arcs have `received`."""
-    sent = scatter(request, values, lists.owners(), lists.attributes)
-    terms = request.apply("gather", _edge(lists.attributes), sent, received)
-    return {name: row_sums.add_up_rows(lists.offsets, by_arc) for name, by_arc in terms.items()}
+def gather(request: Request, values: Sums, arcs: Arcs, received: Sums) -> Sums:
+    """The terms that arcs add to the sums of their nodes, which have these `values`, from the fields `received`."""
+    return request.apply("gather", _edge(arcs.attributes), scatter(request, values, *arcs), received)
 
 
 def finish(request: Request, sums: Sums) -> Sums:

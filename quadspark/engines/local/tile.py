@@ -1,6 +1,6 @@
 """Runs the cycle count and the measures' wedge passes over one CSR of second edges, on threads.
 
-The memory engine holds the whole graph as one tile. A Spark task holds one column partition of it.
+The memory engine holds the whole graph as one tile. A Spark task holds the wedges of one tile of many.
 """
 
 from __future__ import annotations
@@ -14,8 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from quadspark.arrays import Sums, taken
-from quadspark.engines.kernels.csr import ENDS_PER_STRIPE, MOST_STRIPES, ROW, Csr, Starts, row_index
-from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
+from quadspark.engines.kernels.csr import Csr, Starts, row_index
 from quadspark.engines.local import steps
 from quadspark.engines.local.cycle_counter import CycleCounter, SharedArrays, TileArrays
 from quadspark.engines.protocol import Request
@@ -24,7 +23,7 @@ from quadspark.runtime.progress import Progress, tracking
 
 # Short work chunks even out the threads' loads, and let Ctrl-C through.
 MOST_ARCS_PER_CHUNK = 1 << 15
-FEWEST_CHUNKS = 8
+CHUNKS_PER_FURTHER_THREAD = 16
 
 
 class WedgePass(Protocol):
@@ -37,15 +36,9 @@ class WedgePass(Protocol):
         """Visit the wedges from these starts, which have these `wedge_values`, and return the starts' own sums."""
 
 
-def index_bytes(arcs: float, rows: float, width: float) -> float:
-    """The most that a CSR's offsets and index take. Real graphs need a fifth of the room for bitsets, or less."""
-    stripes = min(arcs / ENDS_PER_STRIPE, rows * min(width / STRIPE_COLUMNS + 1, MOST_STRIPES))
-    return rows * (16 + ROW.itemsize) + stripes * STRIPE_BYTES / 2
-
-
-def edge_zeros(request: Request, arcs: int, graph_arcs: int) -> Sums:
-    """Sums for first edges, or none if the run has no edges. No edge is in more quadrangles than the graph has arcs."""
-    narrow = {"quadrangles": np.uint32 if graph_arcs < 2**32 else np.uint64, "triangles": np.uint32}
+def edge_zeros(request: Request, arcs: int, tile_arcs: int) -> Sums:
+    """Sums for some arcs, or none if the run has no edges. No edge is in more quadrangles than its tile has arcs."""
+    narrow = {"quadrangles": np.uint32 if tile_arcs < 2**32 else np.uint64, "triangles": np.uint32}
     return {name: np.zeros(arcs, narrow.get(name, np.float64)) for name in request.edge_cycles}
 
 
@@ -64,19 +57,19 @@ class Tile:
         self._passes: list[list[WedgePass]] = [[make(arrays) for make in makers] for _ in range(threads)]
         self._has_floats = any(one.kind == "double" for one in request.declared("wedge_sums").values())
 
-    def count(self, starts: Starts, values: Sums, first_edges: Sums) -> Sums:
+    def count(self, starts: Starts, values: Sums, first_edges: Sums, closing_edges: Sums) -> Sums:
         """Visit the wedges from these starts, which have these `wedge_values`, and return the starts' own sums.
 
-        `first_edges` comes from `edge_zeros`. It gets each edge's partial sums at its place in the starts' lists.
+        `first_edges` and `closing_edges` come from `edge_zeros`, and get the partial sums of those edges.
         """
         own: Sums = {}
 
         def count_chunk(thread: int, chunk: slice) -> None:
             some = starts.between(chunk.start, chunk.stop)
-            sums = self._counters[thread].count(some, first_edges)
+            sums = self._counters[thread].count(some, first_edges, closing_edges)
             for wedge_pass in self._passes[thread]:
                 sums |= wedge_pass.count(some, taken(values, chunk))
-            steps.fill(own, len(starts.ranks), chunk, sums)
+            steps.fill(own, len(starts.limits), chunk, sums)
 
         self._in_chunks(starts, count_chunk)
         return own
@@ -97,7 +90,8 @@ class Tile:
     def _in_chunks(self, starts: Starts, work: Callable[[int, slice], None]) -> None:
         """Call `work` on the threads, with the number of the thread and a range of the starts."""
         threads, arcs = len(self._counters), int(starts.offsets[-1] - starts.offsets[0])
-        chunks = row_ranges(starts.offsets, min(MOST_ARCS_PER_CHUNK, 1 + arcs // (threads * FEWEST_CHUNKS)))
+        fewest_chunks = 1 + (threads - 1) * CHUNKS_PER_FURTHER_THREAD
+        chunks = row_ranges(starts.offsets, min(MOST_ARCS_PER_CHUNK, 1 + arcs // fewest_chunks))
         # In random order, the share of the chunks that are done is the share of the work.
         random.Random(0).shuffle(chunks)
         waiting, done, stop = iter(chunks), [0] * threads, threading.Event()

@@ -9,9 +9,10 @@ import numpy as np
 
 from quadspark.arrays import Sums, taken
 from quadspark.engines.cost import MOST_THREADS_FOR_EDGES
-from quadspark.engines.kernels.csr import Starts
+from quadspark.engines.kernels import row_sums
+from quadspark.engines.kernels.csr import ClosingEdges, Starts
 from quadspark.engines.local import steps
-from quadspark.engines.local.steps import AdjacencyLists
+from quadspark.engines.local.steps import AdjacencyLists, Arcs
 from quadspark.engines.local.tile import Tile, edge_zeros
 from quadspark.engines.memory import edge_tables
 from quadspark.engines.memory.graph import SimpleGraph
@@ -50,7 +51,7 @@ def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted
 
 def _initial_values(request: Request, lists: AdjacencyLists, threads: int) -> Sums:
     def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
-        return steps.initial_values(request, own.owners(), own.attributes, nodes.stop - nodes.start)
+        return steps.initial_values(request, lambda: [Arcs(own.owners(), own.attributes)], nodes.stop - nodes.start)
 
     values = steps.in_chunks(of_chunk, lists, threads) if request.steps("local", "initial_values") else {}
     return {"degree": np.diff(lists.offsets), **values}
@@ -64,7 +65,8 @@ def _add_round(wanted: Mapping[str, NeighbourSum], sums: Sums, lists: AdjacencyL
 def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: int) -> Sums:
     def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
         received = steps.scatter(request, values, own.neighbours, own.attributes)
-        return steps.gather(request, taken(values, nodes), own, received)
+        terms = steps.gather(request, taken(values, nodes), Arcs(own.owners(), own.attributes), received)
+        return {name: row_sums.add_up_rows(own.offsets, by_arc) for name, by_arc in terms.items()}
 
     return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER) if request.gathers else {}
 
@@ -74,13 +76,15 @@ def _visit_wedges(graph: SimpleGraph, request: Request, lists: AdjacencyLists, t
     csr, arcs, node_count = graph.csr, len(graph.neighbours), len(graph.ids)
     # A thread is worth its arrays only if it has more arcs to visit than they have places.
     threads = min(threads, 1 + min(16 * arcs, arcs + SPARE_PLACES) // (steps.ARCS_PER_CHUNK + node_count))
-    values = {name: _initial_values(request, lists, threads)[name] for name in request.wedge_values}
+    values = _initial_values(request, lists, threads) if request.wedge_values else {}
+    values = {name: values[name] for name in request.wedge_values}
     tile = Tile(request, csr, graph.earlier_neighbours, node_count, values, threads)
-    starts = Starts(
-        np.arange(node_count, dtype=np.uint32), csr.offsets, csr.ends, csr.ends, csr.weights, csr.directions
-    )
+    ranks, earlier = np.arange(node_count, dtype=np.uint32), graph.earlier_neighbours
+    # A node's closing edges are the first edges at the head of its list, so the two kinds share their sums.
+    closing = ClosingEdges(csr.offsets, earlier, csr.ends, csr.weights, csr.directions)
+    starts = Starts(ranks, csr.offsets, earlier, csr.ends, closing, csr.weights, csr.directions)
     first_edges = edge_zeros(request, arcs, arcs)
-    sums = tile.count(starts, values, first_edges)
+    sums = tile.count(starts, values, first_edges, first_edges)
     steps.add_to(sums, tile.end_sums())
     steps.add_to(sums, tile.centre_sums())
     second_edges = tile.second_edge_sums()

@@ -34,10 +34,10 @@ def as_one_table(edges: SparkEdges, columns: Sequence[str]) -> DataFrame:
 def chunks(batches: Batches, size: int) -> Iterator[Chunk]:
     """Read the rows of `as_one_table`, about `size` bytes at a time. Added rows with no end stay among the edges."""
     for first in batches:
-        waiting, filled = [first], first.get_total_buffer_size()
+        waiting, filled = [first], first.nbytes
         while filled < size and (batch := next(batches, None)) is not None:
             waiting.append(batch)
-            filled += batch.get_total_buffer_size()
+            filled += batch.nbytes
         rows = pa.Table.from_batches(waiting).combine_chunks()
         del waiting
         nodes = rows.slice(0, 0)

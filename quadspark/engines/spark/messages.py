@@ -1,7 +1,7 @@
-"""Arrow tables sent between the Python tasks of successive Spark stages, as messages to numbered addresses.
+"""Messages of bytes, sent between the Python tasks of successive Spark stages to numbered addresses.
 
-A message crosses the JVM as a few binary chunks instead of as rows. Chunks are small because Spark 3.5 bounds an Arrow
-batch by its rows alone, and a batch must fit beside a tile.
+A message crosses the JVM as a few binary chunks instead of as rows. Many are sent and read at once, as one buffer, so
+that Python spends no time on each, and a small message costs little more than its bytes.
 
 A task that runs again must write the same chunks. So nothing in a chunk is random, the first stage gets its rows in a
 fixed order, and the later stages get their messages in one.
@@ -9,11 +9,9 @@ fixed order, and the later stages get their messages in one.
 
 from __future__ import annotations
 
-import json
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, groupby, pairwise
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,67 +19,81 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.arrays import to_arrow, to_numpy
+from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.spark.row_order import in_fixed_order
 
-# A chunk goes to the addresses `first`, `first + step`, ... `last`. Messages are read by kind, sender and serial.
-_HEADER = {"first": "i4", "last": "i4", "step": "i4", "kind": "i4", "sender": "i8", "serial": "i8", "part": "i4"}
-_SCHEMA = "first int, last int, step int, kind int, sender long, serial long, part int, data binary"
-# A sender ends with an empty chunk of this kind for each address. Its `serial` is how many messages went there.
+# A chunk goes to the addresses `first`, `first + step`, ... `last`. It is number `part` of its message's `parts`.
+_ROUTE = {"first": "i4", "last": "i4", "step": "i4"}
+_HEADER = {"kind": "i4", "sender": "i8", "serial": "i8", "part": "i4", "parts": "i4"}
+_SCHEMA = "first int, last int, step int, kind int, sender long, serial long, part int, parts int, data binary"
+# A sender ends with an empty message of this kind for each address. Its `serial` is how many messages went there.
 _MANIFEST = -1
-_LENGTH_BYTES = 8
 _BYTES_PER_BATCH_SENT = 4 << 20
 # Numbers each table of chunks as the driver plans it. A sender is one partition of one such table.
 _table_numbers = count()
 
 
-class Message(NamedTuple):
-    kind: int  # an address reads its messages in the order of their kinds, which are not negative
-    table: pa.Table
-    note: dict[str, Any] = {}  # noqa: RUF012
+class Messages(NamedTuple):
+    """Messages of one kind. Message k is `data[offsets[k]:offsets[k + 1]]`, and goes to `addresses[k]`."""
+
+    kind: int  # An address reads its messages in the order of their kinds, which are not negative.
+    addresses: np.ndarray
+    offsets: np.ndarray
+    data: np.ndarray
+    copies: range = range(1)  # A copy of each message goes to its address plus each of these.
 
 
-Outbox = Iterator[tuple[int | range, Message]]  # messages with their addresses
+Mail = Iterator[Messages]
 Batches = Iterator[pa.RecordBatch]
 
 
-class _Piece(NamedTuple):
-    """The chunks of one message that arrived in one batch."""
+class _Chunks(NamedTuple):
+    """Delivered chunks, in the order in which they are read."""
 
-    address: int
-    kind: int
-    sender: int
-    serial: int
-    parts: np.ndarray  # the number of each chunk within the message
-    data: memoryview
+    header: dict[str, np.ndarray]  # with the `address` of each
+    offsets: np.ndarray
+    data: np.ndarray
+
+    def between(self, first: int, stop: int) -> _Chunks:
+        header = {name: values[first:stop] for name, values in self.header.items()}
+        offsets = self.offsets[first : stop + 1]
+        return _Chunks(header, offsets - offsets[0], self.data[offsets[0] : offsets[-1]])
 
 
-def send(rows: DataFrame, write: Callable[[Batches], Outbox], chunk_bytes: int) -> DataFrame:
+def send(rows: DataFrame, write: Callable[[Batches], Mail], chunk_bytes: int) -> DataFrame:
     """Turn each partition of `rows` into messages."""
     return _send(in_fixed_order(rows), write, chunk_bytes)
 
 
-def relay(
-    chunks: DataFrame, tasks: int, answer: Callable[[int, Iterator[Message]], Outbox], chunk_bytes: int
-) -> DataFrame:
+def relay(chunks: DataFrame, tasks: int, answer: Callable[[int, Mail], Mail], chunk_bytes: int) -> DataFrame:
     """Deliver the messages, and send on what each address writes in return."""
     return _send(_deliver(chunks, tasks), lambda batches: _at_each_address(batches, answer), chunk_bytes)
 
 
-def receive(chunks: DataFrame, tasks: int, read: Callable[[int, Iterator[Message]], Batches], schema: str) -> DataFrame:
+def receive(chunks: DataFrame, tasks: int, read: Callable[[int, Mail], Batches], schema: str) -> DataFrame:
     """Deliver the messages, and turn those of each address into rows."""
     return _deliver(chunks, tasks).mapInArrow(lambda batches: _at_each_address(batches, read), schema)
 
 
-def by_address(addresses: np.ndarray, kind: int, table: pa.Table) -> Outbox:
-    """Make one message for each address, with the rows that name it, in their order."""
-    counts = np.bincount(addresses)
-    table = table.take(to_arrow(np.argsort(addresses.astype(np.min_scalar_type(len(counts))), kind="stable")))
-    starts = np.cumsum(counts) - counts
-    return ((int(to), Message(kind, table.slice(starts[to], counts[to]))) for to in np.flatnonzero(counts))
+def of_table(kind: int, to: int | range, table: pa.Table) -> Messages:
+    """One message that holds an Arrow table, for one address or for each of a range."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    data = np.frombuffer(sink.getvalue(), np.uint8)
+    to = to if isinstance(to, range) else range(to, to + 1)
+    return Messages(kind, np.array([to.start]), np.array([0, len(data)]), data, range(0, to.stop - to.start, to.step))
 
 
-def _send(rows: DataFrame, write: Callable[[Batches], Outbox], chunk_bytes: int) -> DataFrame:
+def tables(inbox: Mail) -> Iterator[tuple[int, pa.Table]]:
+    """The kind and the table of each message, all of which were made by `of_table`."""
+    for some in inbox:
+        for first, stop in pairwise(some.offsets.tolist()):
+            # The copy is aligned, and lets go of the other messages.
+            yield some.kind, pa.ipc.open_stream(pa.py_buffer(some.data[first:stop].copy())).read_all()
+
+
+def _send(rows: DataFrame, write: Callable[[Batches], Mail], chunk_bytes: int) -> DataFrame:
     """Turn each partition, whose rows are in a fixed order, into the chunks of the messages that `write` makes."""
     first_sender = next(_table_numbers) << 32
     chunks = rows.mapInArrow(lambda batches: _to_chunks(write(batches), first_sender, chunk_bytes), _SCHEMA)
@@ -92,7 +104,7 @@ def _send(rows: DataFrame, write: Callable[[Batches], Outbox], chunk_bytes: int)
 def _deliver(chunks: DataFrame, tasks: int) -> DataFrame:
     """Shuffle a copy of each chunk to each of its addresses, and sort them as they are to be read."""
     order = "kind", "sender", "serial", "part"
-    copies = chunks.select(F.explode(F.sequence("first", "last", "step")).alias("address"), *order, "data")
+    copies = chunks.select(F.explode(F.sequence("first", "last", "step")).alias("address"), *_HEADER, "data")
     # One string that Spark folds into a constant is far cheaper to plan than a literal for each task.
     keys = F.split(F.lit(",".join(map(str, partition_keys(tasks)))), ",").cast("array<int>")
     key = keys[F.col("address") % tasks]
@@ -116,80 +128,97 @@ def partition_keys(partitions: int) -> list[int]:
     return keys.tolist()
 
 
-def _to_chunks(outbox: Outbox, sender: int, chunk_bytes: int) -> Batches:
+def _to_chunks(outbox: Mail, sender: int, chunk_bytes: int) -> Batches:
     """Cut each message into numbered chunks, and end with the manifest."""
-    chunks_per_batch = max(1, _BYTES_PER_BATCH_SENT // chunk_bytes)
-    sent: Counter[tuple[int, int, int]] = Counter()
-    for serial, (to, message) in enumerate(outbox):
-        route = (to[0], to[-1], to.step) if isinstance(to, range) else (to, to, 1)
-        sent[route] += 1
-        data = _serialize(message)
-        for part in range(0, -(-data.size // chunk_bytes), chunks_per_batch):
-            piece = data[part * chunk_bytes : (part + chunks_per_batch) * chunk_bytes]
-            offsets = np.append(np.arange(0, piece.size, chunk_bytes), piece.size)
-            parts = np.arange(part, part + len(offsets) - 1)
-            yield _record_batch((*route, message.kind, sender, serial, parts), offsets, piece)
-    if sent:
-        header = (*np.transpose(list(sent)), _MANIFEST, sender, list(sent.values()), 0)
-        yield _record_batch(header, np.zeros(len(sent) + 1), pa.py_buffer(b""))
+    sent, serial = np.zeros(0, np.int64), 0  # how many messages have gone to each address, and to all
+    for some in outbox:
+        if len(some.addresses) and some.copies:
+            yield from _chunks_of(some, sender, serial, chunk_bytes)
+            serial += len(some.addresses)
+            added = np.bincount(np.add.outer(some.addresses, some.copies).ravel(), minlength=len(sent))
+            added[: len(sent)] += sent
+            sent = added
+    if len(addresses := np.flatnonzero(sent)):
+        header = addresses, addresses, 1, _MANIFEST, sender, sent[addresses], 0, 1
+        yield _record_batch(header, np.zeros(len(addresses) + 1, np.int64), np.empty(0, np.uint8))
 
 
-def _record_batch(header: tuple[Any, ...], offsets: np.ndarray, data: pa.Buffer) -> pa.RecordBatch:
-    rows = len(offsets) - 1
-    columns = [to_arrow(np.full(rows, values, dtype)) for values, dtype in zip(header, _HEADER.values(), strict=True)]
-    binary = pa.Array.from_buffers(pa.binary(), rows, [None, pa.py_buffer(offsets.astype(np.int32)), data])
-    return pa.RecordBatch.from_arrays([*columns, binary], [*_HEADER, "data"])
+def _chunks_of(some: Messages, sender: int, first_serial: int, chunk_bytes: int) -> Batches:
+    parts = np.maximum(-(-np.diff(some.offsets) // chunk_bytes), 1)
+    message = np.repeat(np.arange(len(parts)), parts)
+    part = np.arange(len(message)) - offsets_of(parts)[message]
+    offsets = np.append(some.offsets[message] + part * chunk_bytes, some.offsets[-1])
+    firsts = np.flatnonzero(np.diff(offsets[:-1] // _BYTES_PER_BATCH_SENT, prepend=-1))
+    for first, stop in pairwise([*firsts, len(message)]):
+        own = message[first:stop]
+        route = some.addresses[own], some.addresses[own] + some.copies[-1], some.copies.step
+        header = *route, some.kind, sender, first_serial + own, part[first:stop], parts[own]
+        yield _record_batch(header, offsets[first : stop + 1], some.data)
 
 
-def _at_each_address(batches: Batches, handle: Callable[[int, Iterator[Message]], Iterator[Any]]) -> Iterator[Any]:
-    for address, pieces in groupby(_pieces(batches), attrgetter("address")):
-        inbox = _checked_messages(pieces)
+def _record_batch(header: tuple[Any, ...], offsets: np.ndarray, data: np.ndarray) -> pa.RecordBatch:
+    rows, types = len(offsets) - 1, _ROUTE | _HEADER
+    columns = [to_arrow(np.full(rows, values, dtype)) for values, dtype in zip(header, types.values(), strict=True)]
+    buffers = (offsets - offsets[0]).astype(np.int32), data[offsets[0] : offsets[-1]]
+    binary = pa.Array.from_buffers(pa.binary(), rows, [None, *map(pa.py_buffer, buffers)])
+    return pa.RecordBatch.from_arrays([*columns, binary], [*types, "data"])
+
+
+def _at_each_address(batches: Batches, handle: Callable[[int, Mail], Iterator[Any]]) -> Iterator[Any]:
+    for address, runs in groupby(_runs(batches), lambda run: int(run.header["address"][0])):
+        inbox = _checked_messages(runs)
         yield from handle(address, inbox)
         deque(inbox, maxlen=0)  # The last check comes after the last message.
         pa.default_memory_pool().release_unused()
 
 
-def _pieces(batches: Batches) -> Iterator[_Piece]:
-    """Cut each batch of delivered chunks wherever the next message starts."""
-    for batch in filter(len, batches):
-        *keys, parts = map(to_numpy, batch.columns[:-1])
-        chunks = batch.columns[-1]
-        _, offset_buffer, data = chunks.buffers()
-        offsets = np.frombuffer(offset_buffer, np.int64 if chunks.type == pa.large_binary() else np.int32)
-        offsets = offsets[chunks.offset :]
-        changes = np.flatnonzero(np.logical_or.reduce([key[1:] != key[:-1] for key in keys])) + 1
-        for start, stop in pairwise([0, *changes, len(chunks)]):
-            address, kind, sender, serial = (int(key[start]) for key in keys)
-            piece = memoryview(data or b"")[offsets[start] : offsets[stop]]
-            yield _Piece(address, kind, sender, serial, parts[start:stop], piece)
-
-
-def _checked_messages(pieces: Iterable[_Piece]) -> Iterator[Message]:
-    """Join the pieces into messages. One that is lost, cut short or merged would give wrong counts, and is an error."""
-    expected = arrived = 0
-    for (kind, _, serial), same in groupby(pieces, attrgetter("kind", "sender", "serial")):
-        data, chunks, in_order = bytearray(), 0, True
-        for piece in same:
-            in_order &= np.array_equal(piece.parts, np.arange(chunks, chunks + len(piece.parts)))
-            chunks += len(piece.parts)
-            data += piece.data
-        if kind == _MANIFEST:
-            expected += serial * chunks
+def _runs(batches: Batches) -> Iterator[_Chunks]:
+    """The chunks in runs of one address and one kind. Each run ends where a message does."""
+    waiting: list[_Chunks] = []
+    for chunks in map(_delivered, filter(len, batches)):
+        is_last = chunks.header["part"] + 1 == chunks.header["parts"]
+        if not is_last.any():
+            waiting.append(chunks)
             continue
-        if not in_order or int.from_bytes(data[-_LENGTH_BYTES:], "little") != len(data):
+        stop = np.flatnonzero(is_last)[-1] + 1
+        whole = _joined([*waiting, chunks.between(0, stop)])
+        waiting = [chunks.between(stop, len(is_last))] if stop < len(is_last) else []
+        changes = (np.diff(whole.header["address"]) != 0) | (np.diff(whole.header["kind"]) != 0)
+        for first, stop in pairwise([0, *(np.flatnonzero(changes) + 1), len(changes) + 1]):
+            yield whole.between(first, stop)
+    if waiting:  # A message was cut short, which the check will find.
+        yield _joined(waiting)
+
+
+def _delivered(batch: pa.RecordBatch) -> _Chunks:
+    header = {name: to_numpy(batch[name]) for name in ("address", *_HEADER)}
+    chunks = batch["data"]
+    _, offset_buffer, data = chunks.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int64 if chunks.type == pa.large_binary() else np.int32)
+    offsets = offsets[chunks.offset :].astype(np.int64)
+    return _Chunks(header, offsets, np.frombuffer(data or b"", np.uint8)).between(0, len(chunks))
+
+
+def _joined(pieces: list[_Chunks]) -> _Chunks:
+    header = {name: np.concatenate([piece.header[name] for piece in pieces]) for name in pieces[0].header}
+    offsets = offsets_of(np.concatenate([np.diff(piece.offsets) for piece in pieces]))
+    return _Chunks(header, offsets, np.concatenate([piece.data for piece in pieces]))
+
+
+def _checked_messages(runs: Iterable[_Chunks]) -> Mail:
+    """The messages to one address. One that is lost, cut short or merged would give wrong counts, and is an error."""
+    expected = arrived = 0
+    for header, offsets, data in runs:
+        if header["kind"][0] == _MANIFEST:
+            expected += int(header["serial"].sum())
+            continue
+        is_new = (np.diff(header["sender"], prepend=-1) != 0) | (np.diff(header["serial"], prepend=-1) != 0)
+        bounds = np.append(np.flatnonzero(is_new), len(is_new))
+        parts = np.diff(bounds)
+        right_part = np.arange(len(is_new)) - np.repeat(bounds[:-1], parts)
+        if (header["part"] != right_part).any() or (header["parts"] != np.repeat(parts, parts)).any():
             raise RuntimeError("A message between tasks arrived cut short or merged with another. Please report this.")
-        arrived += 1
-        table = pa.ipc.open_stream(pa.py_buffer(data)).read_all()
-        yield Message(kind, table, json.loads(table.schema.metadata[b"note"]))
+        arrived += len(parts)
+        yield Messages(int(header["kind"][0]), header["address"][bounds[:-1]], offsets[bounds], data)
     if arrived != expected:
         raise RuntimeError(f"A task got {arrived:,} messages where {expected:,} were sent. Please report this.")
-
-
-def _serialize(message: Message) -> pa.Buffer:
-    """Write the message as an Arrow stream, followed by the length of the whole."""
-    table = message.table.replace_schema_metadata({"note": json.dumps(message.note)})
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    sink.write((sink.tell() + _LENGTH_BYTES).to_bytes(_LENGTH_BYTES, "little"))
-    return sink.getvalue()

@@ -7,7 +7,8 @@ edges, and give the other degrees. Rows drawn at random show the nodes that have
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pyspark.sql import Column, DataFrame
@@ -34,23 +35,18 @@ class Statistics:
     id_bytes: float
     nodes: np.ndarray
     degrees: np.ndarray
-    earlier: np.ndarray  # how many of a node's neighbours come before it
+    src_shares: np.ndarray  # the share of a node's edges of which it is the source
     largest_weight: float = 1.0  # of the sample, and of all rows whose weight is too large to add up
 
-    def without_hubs(self, most_rows: int) -> Statistics:
-        """Estimate what is left without the nodes that have more rows than this."""
-        kept = self.degrees <= most_rows
-        nodes, degrees, earlier = self.nodes[kept], self.degrees[kept], self.earlier[kept]
-        return replace(self, most_rows=min(self.most_rows, most_rows), nodes=nodes, degrees=degrees, earlier=earlier)
-
-    @property
+    @cached_property
     def size(self) -> Size:
         degrees, nodes = self.degrees, self.nodes
+        earlier = _earlier_neighbours(nodes, degrees, self.src_shares)
         return Size(
             nodes=round(nodes.sum()),
             edges=round(nodes @ degrees / 2),
             max_degree=round(degrees.max(initial=0)),
-            wedges=round(nodes @ visited_wedges(degrees, self.earlier).clip(0)),
+            wedges=round(nodes @ visited_wedges(degrees, earlier).clip(0)),
             all_wedges=round(nodes @ visited_wedges(degrees, degrees).clip(0)),
         )
 
@@ -75,12 +71,12 @@ def estimate_statistics(edges: SparkEdges) -> Statistics:
         id_bytes=mean_id_bytes if _has_text_ids(edges) else classes["most_id_bytes"].max(initial=0),
         nodes=nodes,
         degrees=degrees,
-        earlier=earlier_neighbours(nodes, degrees, occupied["src_arcs"] / arcs.clip(1)),
+        src_shares=occupied["src_arcs"] / arcs.clip(1),
         largest_weight=classes["largest_weight"].max(initial=0),
     )
 
 
-def earlier_neighbours(nodes: np.ndarray, degrees: np.ndarray, src_shares: np.ndarray) -> np.ndarray:
+def _earlier_neighbours(nodes: np.ndarray, degrees: np.ndarray, src_shares: np.ndarray) -> np.ndarray:
     """Estimate how many neighbours come before a node of each class, which is the source of `src_shares` of its edges.
 
     Sources are taken to meet targets at random. Unlike a plain random graph, that keeps two sides apart.
@@ -104,7 +100,7 @@ def _hashed_rows(edges: SparkEdges) -> DataFrame:
     def length(name: str) -> Column:
         if _has_text_ids(edges):
             return F.octet_length(name) + 1
-        return F.expr(f"CASE WHEN {name} < 0 THEN 8 WHEN {name} = 0 THEN 0 ELSE floor(log2({name}) / 8) + 1 END")
+        return F.expr(f"CASE WHEN {name} < 0 THEN 8 WHEN {name} = 0 THEN 0 ELSE (floor(log2({name})) + 1) / 8 END")
 
     weight = edge_weight(edges.bipartite) if edges.weighted else F.lit(1.0)
     rows = edges.rows.select(*(key(side, F.lit(side)) for side in SIDES), (length("src") + length("dst")) / 2, weight)

@@ -28,28 +28,12 @@ def count(edges: SparkEdges, request: Request, cache: Cache) -> SparkSums:
     """The sums that the request asks for, not yet computed. They stand on tables in `cache`."""
     graph = ranked_graph(edges, request, cache)
     cost.warn_if_slow(ranked_size(graph), "sql", request, properties.cores(edges.rows.sparkSession))
-    return sums(graph, graph.edges, request, cache)
-
-
-def sums(
-    graph: RankedGraph, earliest_edges: DataFrame, request: Request, cache: Cache, others: SparkSums | None = None
-) -> SparkSums:
-    """The sums that the request asks for, counting only the cycles that leave their earliest node by `earliest_edges`.
-
-    `others` has the partial sums of all other cycles, for each `node` and for each `node` and `neighbour`.
-    """
     partial_sums = _sums_over_neighbours(graph, request)
-    for measure in request.measures:
-        for wedge_pass in Request((measure,)).steps("sql", "wedge_pass"):
-            partial_sums.append(wedge_pass(graph, graph.edges if measure.needs_whole_graph else earliest_edges))
+    partial_sums += [wedge_pass(graph) for wedge_pass in request.steps("sql", "wedge_pass")]
     if not request.edges:
-        partial_sums.append(cycles.of_nodes(graph, earliest_edges))
-        return SparkSums(_node_sums(graph, request, [*partial_sums, others.nodes] if others else partial_sums), None)
-
-    by_edge = cache.keep(cycles.of_edges(graph, earliest_edges, others.edges if others else None))
+        return SparkSums(_node_sums(graph, request, [*partial_sums, cycles.of_nodes(graph)]), None)
+    by_edge = cache.keep(cycles.of_edges(graph))
     partial_sums.append(cycles.of_nodes_from_edges(by_edge))
-    if others:  # What they add to the edges has reached the nodes already.
-        partial_sums.append(others.nodes.drop(*request.edge_cycles))
     return SparkSums(_node_sums(graph, request, partial_sums), _edge_sums(graph, request.for_edges, by_edge))
 
 

@@ -14,8 +14,8 @@ from quadspark.engines.sql import arcs, wedges
 from quadspark.engines.sql.ranking import RankedGraph
 
 
-def of_nodes(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
-    """Each node's cycles, among those that leave their earliest node by `earliest_edges`."""
+def of_nodes(graph: RankedGraph) -> DataFrame:
+    """Each node's triangles and quadrangles."""
     # Every term is doubled: a pair of wedges is met from both of them, and a triangle from both later nodes.
     others, triangle = F.col("wedges") - 1, F.col("adjacent").cast("long")
     end = {"quadrangles": others, "triangles": triangle}
@@ -28,12 +28,12 @@ def of_nodes(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
         centre |= {"weighted_quadrangles": 2 * own, "weighted_triangles": triangle_weight}
         terms_by_node.append(("heaviest_v", dict.fromkeys(end, F.lit(0)) | {"weighted_quadrangles": 2 * owed}))
     rows = [{"node": F.col(node)} | terms for node, terms in terms_by_node]
-    partial_sums = wedges.stacked(wedges.on_cycles(graph, earliest_edges), rows)
+    partial_sums = wedges.stacked(wedges.on_cycles(graph), rows)
     return arcs.half_sum_by_node(partial_sums, {name: F.col(name) for name in end})
 
 
-def of_edges(graph: RankedGraph, earliest_edges: DataFrame, others: DataFrame | None) -> DataFrame:
-    """Each edge's cycles, among those that leave their earliest node by `earliest_edges`, plus the sums of `others`.
+def of_edges(graph: RankedGraph) -> DataFrame:
+    """Each edge's triangles and quadrangles.
 
     With c wedges between two ends, both edges of each wedge lie on c - 1 quadrangles.
     """
@@ -49,8 +49,7 @@ def of_edges(graph: RankedGraph, earliest_edges: DataFrame, others: DataFrame | 
         debt = dict.fromkeys(first, F.lit(0)) | {"weighted_quadrangles": owed}
         terms_by_edge += [("u", "heaviest_v", debt), ("heaviest_v", "w", debt)]
     rows = [{"node": F.least(a, b), "neighbour": F.greatest(a, b), **terms} for a, b, terms in terms_by_edge]
-    together = wedges.stacked(wedges.on_cycles(graph, earliest_edges), rows)
-    together = together if others is None else together.unionByName(others)
+    together = wedges.stacked(wedges.on_cycles(graph), rows)
     # The edges ride along in the same shuffle, so that those on no cycle have a row too.
     together = together.unionByName(graph.edges, allowMissingColumns=True)
     carried = {name: F.max(name) for name in graph.edges.columns if name not in arcs.ENDS}

@@ -40,14 +40,6 @@ class RankedGraph:
     def id_columns(self) -> list[str]:
         return [name for name in ("id", "side") if name in self.nodes.columns]
 
-    def as_rows(self, edges: DataFrame) -> DataFrame:
-        """Some of the `edges` as rows of input, whose ids are the ranks."""
-        rows = edges.withColumnsRenamed({"node": "src", "neighbour": "dst"})
-        if "node_sends" not in edges.columns:
-            return rows
-        src, dst = arcs.swapped_unless(F.col("node_sends") == 1, F.col("src"), F.col("dst"))
-        return rows.withColumns({"src": src, "dst": dst, BOTH_WAYS: F.col("node_sends") == F.col("neighbour_sends")})
-
 
 def ranked_graph(edges: SparkEdges, request: Request, cache: Cache) -> RankedGraph:
     merged = _merged_edges(edges, request.merge)

@@ -40,15 +40,15 @@ def with_pairs(wedges: DataFrame, edges: DataFrame, **more: Column) -> DataFrame
     return wedges.join(closed, ["u", "w"], how="inner")
 
 
-def on_cycles(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
-    """The wedges that leave their earliest node by one of `earliest_edges`, and lie on a triangle or a quadrangle.
+def on_cycles(graph: RankedGraph) -> DataFrame:
+    """The wedges that start at their earliest node, and lie on a triangle or a quadrangle.
 
     Each has the `wedges` and `adjacent` of its pair of ends. With weights, it also has its own weight `x`, and of that
     pair the `total` weight, the `heaviest` wedge with its centre `heaviest_v`, and the `closing_weight` of an edge u-w.
     """
     if not graph.weighted:
-        return with_pairs(between(earliest_edges, graph.arcs), earliest_edges)
-    wedges = between(earliest_edges, graph.arcs, ["weight"]).withColumn("x", F.col("u_weight") * F.col("w_weight"))
+        return with_pairs(between(graph.edges, graph.arcs), graph.edges)
+    wedges = between(graph.edges, graph.arcs, ["weight"]).withColumn("x", F.col("u_weight") * F.col("w_weight"))
     # Unlike an aggregation, a window takes the wedges in one order, so its sum and its ties are the same in a rerun.
     lightest_first = Window.partitionBy("u", "w").orderBy("x", "v")
     pair = lightest_first.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
@@ -61,7 +61,7 @@ def on_cycles(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
         "heaviest_v": F.last("v").over(pair),
         "closing_weight": F.coalesce(F.max("weight").over(pair), F.lit(0.0)),
     }
-    together = _with_closing_edges(wedges.drop("u_degree", "w_degree"), earliest_edges).withColumns(of_pair)
+    together = _with_closing_edges(wedges.drop("u_degree", "w_degree"), graph.edges).withColumns(of_pair)
     return together.where(F.col("v").isNotNull() & ((F.col("wedges") > 1) | F.col("adjacent")))
 
 

@@ -1,26 +1,23 @@
-"""Choose how the tiles engine runs a graph: as one tile, as many, or as many with its giant hubs set apart."""
+"""Choose how the tiles engine runs a graph: as one tile, or as many."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 
 from quadspark.edges import SIDES, EdgeStream, SparkEdges
 from quadspark.engines import cost
-from quadspark.engines.protocol import Request, Sum
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark import cluster, edge_rows, one_task
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Resources
 from quadspark.engines.spark.messages import Batches
 from quadspark.engines.spark.statistics import Statistics, estimate_statistics
-from quadspark.engines.sql import counts as sql
 from quadspark.engines.sql.counts import SparkSums
-from quadspark.engines.sql.ranking import DEGREE_CAP, ranked_graph
-from quadspark.engines.tiles import layout
-from quadspark.engines.tiles.output import Output
+from quadspark.engines.tiles.planning import model, planner
+from quadspark.engines.tiles.stages.output import Output
 from quadspark.runtime.progress import log
 
 # Whatever their shape, so few rows take one task less time than statistics and four shuffles would.
@@ -28,24 +25,34 @@ FEW_ROWS = 2_000_000
 FEW_ROWS_FOR_ALL_WEDGES = 100_000
 GUESSED_ID_BYTES = 200
 ROWS_PER_RESULT_PARTITION = 4_000_000
+ONE_TILE_SHARE = 0.85  # of an executor's memory. The rest is for the error of the statistics.
 
 
 @dataclass(frozen=True)
 class TilePlan:
-    """Without a `tiling`, the graph is one tile."""
-
     resources: Resources
-    tiling: layout.Tiling | None = None
-    most_hub_rows: int | None = None  # only if some node has more
+    many_tiles: model.Estimate | None = None  # Without it, the graph is one tile.
 
 
 def count(edges: SparkEdges, request: Request, tile_memory: int | None, cache: Cache) -> SparkSums:
     """The sums that the request asks for, not yet computed. They may stand on tables in `cache`."""
     chosen = plan(edges, request, tile_memory)
-    if chosen.most_hub_rows is None:
-        return _count(edges, request, chosen, cache)
-    # Ranks tie from the cap on, and the hubs must come before all other nodes.
-    return _count_hubs_apart(edges, request, chosen, min(chosen.most_hub_rows, DEGREE_CAP - 1), cache)
+    output = Output.of(request, dict(edges.rows.dtypes)["src"], edges.bipartite)
+    if chosen.many_tiles is None:
+        table = _count_one_tile(edges, request, chosen.resources, output)
+    else:
+        from quadspark.engines.tiles import pipeline  # only now, because it loads Numba
+
+        tiling = chosen.many_tiles.tiling
+        memory = cost.in_bytes(tiling.tile_slots.memory)
+        log.info(f"Tiles: {tiling.tiles:,}, in {tiling.column_partitions:,} column partitions, of {memory}.")
+        table = pipeline.count(edges, tiling, chosen.resources, output)
+    if not output.edges:
+        return SparkSums(table, None)
+    table = cache.keep(table)
+    return SparkSums(
+        table.where("id IS NOT NULL").select(*output.nodes), table.where("id IS NULL").select(*output.edges)
+    )
 
 
 def plan(edges: SparkEdges, request: Request, tile_memory: int | None, graph: Statistics | None = None) -> TilePlan:
@@ -60,12 +67,7 @@ def plan(edges: SparkEdges, request: Request, tile_memory: int | None, graph: St
     largest_weight = graph.largest_weight if request.merge in ("max", "sum") else 1.0
     cost.refuse_overflow(graph.size.max_degree, graph.size.edges, largest_weight)
     cost.warn_if_slow(graph.size, "tiles", request, resources.cores)
-    if is_one_tile or layout.is_best_as_one_tile(graph, request, resources):
-        return TilePlan(resources)
-    most = layout.most_hub_rows(graph, request, resources.executors)
-    tiling = layout.plan_tiling(graph.without_hubs(most), request, resources, edges.bipartite)
-    cost.warn_if_tiles_are_small(tiling.column_partitions)
-    return TilePlan(resources, tiling, most if graph.most_rows > most else None)
+    return TilePlan(resources, None if is_one_tile else _many_tiles_if_best(graph, request, resources, edges.bipartite))
 
 
 def count_in_task(request: Request, output: Output, threads: int, edges: EdgeStream) -> Batches:
@@ -89,26 +91,25 @@ def _is_surely_one_tile(edges: SparkEdges, request: Request, resources: Resource
     nodes = 2 * edges.row_count + (0 if edges.nodes is None else edges.nodes.count())
     id_bytes = GUESSED_ID_BYTES if dict(edges.rows.dtypes)["src"] == "string" else 0
     whole = resources.executors
-    return layout.one_tile_bytes(edges.row_count, nodes, id_bytes, request, whole.threads) <= whole.memory
+    return model.one_tile_bytes(edges.row_count, nodes, id_bytes, request, whole.threads) <= whole.memory
 
 
-def _count(edges: SparkEdges, request: Request, chosen: TilePlan, cache: Cache) -> SparkSums:
-    output = Output.of(request, dict(edges.rows.dtypes)["src"], edges.bipartite)
-    if chosen.tiling is None:
-        table = _count_one_tile(edges, request, chosen.resources, output)
-    else:
-        from quadspark.engines.tiles import pipeline  # only now, because it loads Numba
-
-        tiling = replace(chosen.tiling, request=request, bipartite=edges.bipartite)
-        memory = cost.in_bytes(tiling.tile_slots.memory)
-        log.info(f"Tiles: {tiling.tiles:,}, in {tiling.column_partitions:,} column partitions, of {memory}.")
-        table = pipeline.count(edges, tiling, chosen.resources, output)
-    if not output.edges:
-        return SparkSums(table, None)
-    table = cache.keep(table)
-    return SparkSums(
-        table.where("id IS NOT NULL").select(*output.nodes), table.where("id IS NULL").select(*output.edges)
-    )
+def _many_tiles_if_best(
+    graph: Statistics, request: Request, resources: Resources, bipartite: bool
+) -> model.Estimate | None:
+    """Many tiles, unless the graph fits one executor, whose cores are then done sooner than the cluster's would be."""
+    whole = resources.executors
+    needed = model.one_tile_bytes(graph.rows, graph.size.nodes, graph.id_bytes, request, whole.threads)
+    fits = needed <= ONE_TILE_SHARE * whole.memory
+    many = planner.plan_tiling(graph, request, resources, bipartite)
+    if fits and (resources.is_local or model.one_tile_seconds(graph, request, resources) <= many.seconds):
+        return None
+    if request.needs_all_wedges and (peak := many.partition_task_bytes) > many.tiling.partition_slots.memory:
+        log.warning(
+            f"A pass over all wedges needs each adjacency list whole, so a task may take {cost.in_bytes(peak)}. "
+            "Raise spark.executor.memoryOverhead, or --tile-memory if you set it (see docs/sizing.md)."
+        )
+    return many
 
 
 def _count_one_tile(edges: SparkEdges, request: Request, resources: Resources, output: Output) -> DataFrame:
@@ -120,31 +121,3 @@ def _count_one_tile(edges: SparkEdges, request: Request, resources: Resources, o
     # The shuffle spreads the result over the cluster, and frees the stages that read it from this one's needs.
     partitions = 1 + min(edges.row_count // ROWS_PER_RESULT_PARTITION, resources.cores)
     return table.repartition(partitions, *(name for name in ("id", *SIDES) if name in table.columns))
-
-
-def _count_hubs_apart(edges: SparkEdges, request: Request, chosen: TilePlan, most: int, cache: Cache) -> SparkSums:
-    """Count a graph with hubs whose degree is over `most`, so that no task can hold their adjacency lists.
-
-    The tiles count the cycles of the graph without those hubs. The sql engine, whose joins spill to disk, does all
-    else. A cycle with a hub has a hub as its earliest node, so a hub brings no more wedges than the graph has arcs.
-    """
-    log.info(f"Nodes with over {most:,} rows do not fit a task, and are counted by joins.")
-    graph = ranked_graph(edges, request, cache)
-    leaves_hub = F.col("node_degree") > most
-    rest = graph.as_rows(graph.edges.where(~leaves_hub))
-    weight = F.max("weight") if graph.weighted else F.lit(1.0)
-    row_count, largest_weight = rest.agg(F.count("*"), weight).collect()[0]
-
-    of_rest = replace(request.only(lambda measure: not measure.needs_whole_graph), merge="max")  # They are merged.
-    counted = _count(SparkEdges(rest, row_count), of_rest, chosen, cache)
-
-    def cycles(table: DataFrame, types: dict[str, Sum], **keys: Column) -> DataFrame:
-        """The keys and the sums. This undoes the tiles' division of the weights by the largest of the rest."""
-        factors = {name: (largest_weight or 1.0) ** one.weight_power for name, one in types.items() if one.weight_power}
-        scaled = {name: F.col(name) * factor for name, factor in factors.items()}
-        return table.withColumns({**keys, **scaled}).select(*keys, *types)
-
-    nodes = cycles(counted.nodes, of_rest.declared("wedge_sums"), node=F.col("id"))
-    ends = {"node": F.least(*SIDES), "neighbour": F.greatest(*SIDES)}
-    by_edge = None if counted.edges is None else cycles(counted.edges, of_rest.edge_cycles, **ends)
-    return sql.sums(graph, graph.edges.where(leaves_hub), request, cache, SparkSums(nodes, by_edge))

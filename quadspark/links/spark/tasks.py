@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from math import ceil
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from quadspark.arrays import to_numpy
+from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.dictionary import encode
 from quadspark.engines.spark import messages
 from quadspark.engines.spark.schemas import arrow_schema, collect_arrow
@@ -36,13 +36,13 @@ class TaskInput(NamedTuple):
 class Received:
     """The messages to one address. An input's `kind` is its index in `run_tasks`, and they are read in that order."""
 
-    def __init__(self, address: int, schemas: Sequence[pa.Schema], arriving: Iterator[messages.Message]) -> None:
-        self.address, self._schemas, self._arriving = address, schemas, arriving
-        self._next = next(arriving, None)
+    def __init__(self, address: int, schemas: Sequence[pa.Schema], inbox: messages.Mail) -> None:
+        self.address, self._schemas, self._arriving = address, schemas, messages.tables(inbox)
+        self._next = next(self._arriving, None)
 
     def stream(self, kind: int) -> Iterator[pa.Table]:
-        while self._next is not None and self._next.kind == kind:
-            yield self._next.table
+        while self._next is not None and self._next[0] == kind:
+            yield self._next[1]
             self._next = next(self._arriving, None)
 
     def table(self, kind: int) -> pa.Table:
@@ -64,8 +64,8 @@ def run_tasks(
         group_first = rows.select("group", *schemas[-1].names).coalesce(senders)
         sent.append(messages.send(group_first, partial(_send, kind, addresses_of), BYTES_PER_CHUNK))
 
-    def serve(address: int, arriving: Iterator[messages.Message]) -> messages.Batches:
-        for table in task(Received(address, schemas, arriving)):
+    def serve(address: int, inbox: messages.Mail) -> messages.Batches:
+        for table in task(Received(address, schemas, inbox)):
             yield from table.to_batches(ROWS_PER_BATCH)
 
     return messages.receive(reduce(lambda some, more: some.union(more), sent), tasks, serve, schema)
@@ -92,11 +92,15 @@ def collect_columns(table: DataFrame, *order: str) -> dict[str, np.ndarray]:
     return {name: to_numpy(rows[name]) for name in table.columns}
 
 
-def _send(kind: int, addresses_of: Callable[[int], int | range], batches: messages.Batches) -> messages.Outbox:
+def _send(kind: int, addresses_of: Callable[[int], int | range], batches: messages.Batches) -> messages.Mail:
     for first in filter(len, batches):
         some = [first]
         while len(some) * first.nbytes < BYTES_PER_SEND and (batch := next(batches, None)) is not None:
             some.append(batch)
         table = pa.Table.from_batches(some)
-        for group, message in messages.by_address(to_numpy(table["group"]), kind, table.drop_columns("group")):
-            yield addresses_of(cast(int, group)), message
+        groups = to_numpy(table["group"])
+        counts = np.bincount(groups)
+        order = np.argsort(groups.astype(np.min_scalar_type(len(counts))), kind="stable")
+        table, firsts = table.drop_columns("group").take(to_arrow(order)), offsets_of(counts)
+        for group in np.flatnonzero(counts).tolist():
+            yield messages.of_table(kind, addresses_of(group), table.slice(firsts[group], counts[group]))

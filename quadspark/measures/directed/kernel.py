@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import Csr, Starts, end_of, ends_before, first_not_below
+from quadspark.engines.kernels.csr import Csr, Starts, closing_edges, first_not_below
 from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.vectors import LANES, add_lanes, prefetch, sum_lanes_by_bit
 from quadspark.engines.protocol import MUTUAL, RECEIVES, SENDS
@@ -57,16 +57,17 @@ WEDGE_TYPES = np.array([_wedge_types(first, second) for first in range(4) for se
 def count(csr: Csr, index: np.ndarray, starts: Starts, space: Shapes) -> None:
     """Add the shapes and the doubled triangles of all the starts' wedges to the sums in `space`."""
     counters = space.counters
-    for start in range(len(starts.ranks)):
+    for start in range(len(starts.limits)):
         first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
-        limit = ends_before(csr, starts.ranks[start])
+        limit = i64(starts.limits[start])
         touched, wedges = _count_types(csr, index, starts, first_edge, last_edge, limit, space)
 
-        for edge in range(first_edge, first_not_below(starts.neighbours, first_edge, last_edge, starts.ranks[start])):
-            end = end_of(csr, starts.neighbours[edge])
-            if end >= 0 and counters[end, WEDGES]:
-                forward, inward, outward, backward = _types(counters, u64(end))
-                triangles = (forward + inward + outward + backward) * (2 if starts.directions[edge] == MUTUAL else 1)
+        for edge in closing_edges(starts, start):
+            end = u64(starts.closing.ends[edge])
+            if counters[end, WEDGES]:
+                forward, inward, outward, backward = _types(counters, end)
+                arcs = 2 if starts.closing.directions[edge] == MUTUAL else 1
+                triangles = (forward + inward + outward + backward) * arcs
                 space.starts[start, TRIANGLES] += 2 * triangles
                 space.ends[end, TRIANGLES] += triangles
         if wedges > touched:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from quadspark.arrays import Sums
 from quadspark.engines.kernels.csr import Starts
 from quadspark.engines.kernels.vectors import LANES
 from quadspark.engines.local.cycle_counter import NARROW_DEGREES, TileArrays, position_type
+from quadspark.engines.local.steps import Arcs
 from quadspark.measures.directed import kernel
 from quadspark.measures.directed.spec import SHAPES, Directed
 
 
-def initial_values(nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
+def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
     in_degrees, out_degrees = np.zeros((2, node_count), np.int64)
-    kernel.count_arcs(nodes, attributes["direction"], in_degrees, out_degrees)
+    for nodes, attributes in arcs:
+        kernel.count_arcs(nodes, attributes["direction"], in_degrees, out_degrees)
     return {"in_degree": in_degrees, "out_degree": out_degrees, "arcs": (in_degrees + out_degrees).astype(np.uint32)}
 
 
@@ -33,7 +37,7 @@ class ShapeCounter:
 
     def count(self, starts: Starts, values: Sums) -> Sums:
         csr, degree = self._tile.csr, int(np.diff(starts.offsets).max())
-        own = np.zeros((len(starts.ranks), len(Directed.wedge_sums)), np.int64)
+        own = np.zeros((len(starts.limits), len(Directed.wedge_sums)), np.int64)
         # The counters of a row's ends add up in twice their width.
         counters = self._narrow if degree < NARROW_DEGREES and position_type(csr) is np.uint32 else self._wide
         increments = kernel.WEDGE_TYPES.astype(counters.dtype)

@@ -7,7 +7,7 @@ Networks", 2007). `directed_triangles` counts each triangle twice.
 from __future__ import annotations
 
 from quadspark.engines.arithmetic import Arithmetic, Columns
-from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
+from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum, Time
 from quadspark.measures import walks
 
 SHAPES = ("cycles", "detours", "biparallels", "bifans")
@@ -23,17 +23,25 @@ class Directed(Measure):
     steps = ("initial_values", "wedge_pass")
     averaged = {"directed_i_quad": "directed i-quad", "directed_o_quad": "directed o-quad"}
     totalled = ("out_degree", *SHAPES)
+    time = Time(edge=1.2, wedge=3.5)
     bytes = Bytes(
         memory_row=18,
         memory_node=100,
         memory_node_and_thread=100,
         partition_arc=16,
-        tile_end_and_thread=68,
+        partition_node=64,
+        tile_first_edge=5,
+        tile_step_edge=24,
+        tile_second_edge=1,
+        tile_closing_edge=1,
         tile_centre_and_thread=32,
-        attribute=1,
-        shuffle_field=2.5,
-        shuffle_start=12,
-        shuffle_centre=12,
+        tile_end_and_thread=60,
+        shuffle_attribute=0.3,
+        shuffle_field=1.7,
+        shuffle_term=2,
+        shuffle_node=7,
+        shuffle_start=3,
+        shuffle_centre=2,
     )
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:

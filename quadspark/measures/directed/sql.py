@@ -17,16 +17,16 @@ def initial_values(graph: RankedGraph) -> DataFrame:
     return sum_by(graph.arcs, ["node"], {"in_degree": receives, "out_degree": sends, "arcs": receives + sends})
 
 
-def wedge_pass(graph: RankedGraph, earliest_edges: DataFrame) -> DataFrame:
-    """The shapes and triangles that leave their earliest node by one of `earliest_edges`."""
+def wedge_pass(graph: RankedGraph) -> DataFrame:
+    """Each node's directed shapes and triangles."""
     from_u, to_u = F.col("u_node_sends"), F.col("u_neighbour_sends")
     from_w, to_w = F.col("w_node_sends"), F.col("w_neighbour_sends")
     # A wedge runs forward (u->v->w), backward, into its centre or out of it. With mutual pairs, it does several.
     own = {"forward": from_u * to_w, "backward": to_u * from_w, "inward": from_u * from_w, "outward": to_u * to_w}
-    typed = wedges.between(earliest_edges, graph.arcs, ["node_sends", "neighbour_sends"]).withColumns(own)
+    typed = wedges.between(graph.edges, graph.arcs, ["node_sends", "neighbour_sends"]).withColumns(own)
     totals = {f"all_{kind}": F.sum(kind) for kind in own}
     closing_arcs = F.coalesce(F.max(F.col("node_sends") + F.col("neighbour_sends")), F.lit(0))
-    on_cycles = wedges.with_pairs(typed, earliest_edges, **totals, closing_arcs=closing_arcs)
+    on_cycles = wedges.with_pairs(typed, graph.edges, **totals, closing_arcs=closing_arcs)
 
     f, b, i, o = map(F.col, own)
     other_f, other_b, other_i, other_o = (F.col(f"all_{kind}") - F.col(kind) for kind in own)

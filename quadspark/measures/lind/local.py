@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.arrays import Sums
-from quadspark.engines.kernels.csr import Csr, Starts, end_of, ends_before
+from quadspark.engines.kernels.csr import Csr, Starts, closing_edges
 from quadspark.engines.kernels.jit import inner_kernel, kernel
 from quadspark.engines.local.cycle_counter import TileArrays
 from quadspark.measures.lind.spec import possible_squares
@@ -44,11 +44,10 @@ def _add_squares(
     centre_squares: np.ndarray,
 ) -> None:
     """Visit each pair from its later node. `common` and `is_adjacent` hold a zero for each end, before and after."""
-    for start in range(len(starts.ranks)):
-        limit = ends_before(csr, starts.ranks[start])
-        edges = slice(starts.offsets[start], starts.offsets[start + 1])
-        rows = starts.rows[edges]
-        _mark(starts.neighbours[edges], csr, is_adjacent, True)
+    for start in range(len(starts.limits)):
+        limit = starts.limits[start]
+        rows = starts.rows[starts.offsets[start] : starts.offsets[start + 1]]
+        _mark(starts, start, is_adjacent, True)
         earlier = [csr.ends[csr.offsets[row] : csr.offsets[row + 1]] for row in rows]
         earlier = [ends[: np.searchsorted(ends, limit)] for ends in earlier]
         for ends in earlier:
@@ -63,12 +62,10 @@ def _add_squares(
         for ends in earlier:
             for end in ends:
                 common[end] = 0
-        _mark(starts.neighbours[edges], csr, is_adjacent, False)
+        _mark(starts, start, is_adjacent, False)
 
 
 @inner_kernel
-def _mark(neighbours: np.ndarray, csr: Csr, flags: np.ndarray, value: bool) -> None:
-    for neighbour in neighbours:
-        end = end_of(csr, neighbour)
-        if end >= 0:
-            flags[end] = value
+def _mark(starts: Starts, start: int, flags: np.ndarray, value: bool) -> None:
+    for edge in closing_edges(starts, start):
+        flags[starts.closing.ends[edge]] = value

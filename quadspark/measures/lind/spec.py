@@ -23,7 +23,16 @@ class Lind(Measure):
     wedge_values = ("degree",)
     averaged = {"lind": "Lind's square clustering"}
     all_wedges_cost = {"memory": 10, "tiles": 10, "sql": 2}
-    bytes = Bytes(tile_end=8, tile_centre_and_thread=8, shuffle_centre=8, shuffle_end_value=2)
+    bytes = Bytes(
+        partition_arc=24,
+        tile_first_edge=12,
+        tile_second_edge=8,
+        tile_centre=4,
+        tile_centre_and_thread=8,
+        tile_end_and_thread=13,
+        shuffle_wedge_value=1.5,
+        shuffle_centre=8,
+    )
 
     def columns(self, sums: Columns, ops: Arithmetic) -> Columns:
         return {"lind": ops.ratio(sums["quadrangles"], sums["lind_squares"])}

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from quadspark.arrays import Sums
 from quadspark.engines.kernels.csr import Csr
-from quadspark.engines.kernels.jit import inner_kernel, kernel
+from quadspark.engines.kernels.jit import inner_kernel, kernel, lean_kernel
+from quadspark.engines.local.steps import Arcs
 from quadspark.measures.weighted.spec import STRENGTH_PARTS, strength_without
 
 Parts = tuple[np.ndarray, ...]  # an array for each of STRENGTH_PARTS
@@ -14,8 +17,11 @@ Parts = tuple[np.ndarray, ...]  # an array for each of STRENGTH_PARTS
 _strength_without = kernel(strength_without)
 
 
-def initial_values(nodes: np.ndarray, attributes: Sums, node_count: int) -> Sums:
-    return dict(zip(STRENGTH_PARTS, _strength_parts(nodes, attributes["weight"], node_count), strict=True))
+def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
+    parts = np.zeros((len(STRENGTH_PARTS), node_count))
+    for nodes, attributes in arcs:
+        _add_to_strengths(nodes, attributes["weight"], parts)
+    return dict(zip(STRENGTH_PARTS, parts, strict=True))
 
 
 def repair(graph: Csr, sums: Sums) -> None:
@@ -36,16 +42,14 @@ def _parts(sums: Sums) -> Parts:
     return tuple(sums[name] for name in STRENGTH_PARTS)
 
 
-@kernel
-def _strength_parts(nodes: np.ndarray, weights: np.ndarray, node_count: int) -> np.ndarray:
-    parts = np.zeros((3, node_count))
+@lean_kernel
+def _add_to_strengths(nodes: np.ndarray, weights: np.ndarray, parts: np.ndarray) -> None:
     for arc in range(len(nodes)):
         node, weight = nodes[arc], weights[arc]
         heaviest, second = parts[0, node], parts[1, node]
         parts[0, node] = max(heaviest, weight)
         parts[1, node] = max(second, min(heaviest, weight))
         parts[2, node] += min(second, weight)
-    return parts
 
 
 @inner_kernel

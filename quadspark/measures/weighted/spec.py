@@ -7,7 +7,7 @@ the triangles off the walks can still cancel. Such a node or edge is marked `can
 from __future__ import annotations
 
 from quadspark.engines.arithmetic import Arithmetic, Column, Columns
-from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum
+from quadspark.engines.protocol import Bytes, Measure, NeighbourSum, Sum, Time
 from quadspark.measures import walks
 from quadspark.measures.cycles import edge_paths, open_paths
 
@@ -41,30 +41,34 @@ class Weighted(Measure):
     }
     steps = ("initial_values", "repair", "repair_edges")
     averaged = {"weighted_i_quad": "weighted i-quad", "weighted_o_quad": "weighted o-quad"}
-    time_factor = 2.5
+    time, edge_time = Time(edge=1, wedge=3.5), Time(edge=0.5, wedge=6)
     sql_shuffle_factor = 2
     bytes = Bytes(
         memory_row=25,
         memory_node=100,
-        partition_arc=48,
-        tile_start_arc=32,
-        tile_end=8,
-        tile_end_and_thread=24,
+        partition_arc=36,
+        partition_node=96,
+        tile_first_edge=12,
+        tile_step_edge=24,
+        tile_second_edge=8,
+        tile_closing_edge=8,
         tile_centre_and_thread=8,
-        attribute=8,
-        shuffle_field=8,
-        shuffle_node=48,
-        shuffle_start=24,
-        shuffle_centre=8,
-        shuffle_end=24,
+        tile_end_and_thread=24,
+        shuffle_attribute=7,
+        shuffle_field=7,
+        shuffle_term=7,
+        shuffle_node=40,
+        shuffle_start=11,
+        shuffle_centre=7,
     )
     edge_bytes = Bytes(
         memory_row=40,
         memory_row_and_thread=8,
-        partition_arc=48,
-        tile_arc_and_thread=8,
-        tile_start_arc=64,
-        shuffle_edge_sum=8,
+        partition_arc=16,
+        tile_step_edge=16,
+        tile_second_edge_and_thread=8,
+        tile_closing_edge=8,
+        shuffle_edge_sum=10,
     )
 
     def scatter(self, node: Columns, edge: Columns) -> Columns:

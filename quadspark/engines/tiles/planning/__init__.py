@@ -1,0 +1,1 @@
+"""How a graph is cut into tiles, and what that will take."""

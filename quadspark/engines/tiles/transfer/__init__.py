@@ -1,0 +1,1 @@
+"""How the tasks of the tiles engine move arrays: to other tasks as messages, and to their own disk."""

@@ -1,0 +1,212 @@
+"""The kinds of messages between the stages, and their encoding: named arrays, packed into the fewest bits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from quadspark.arrays import offsets_of, to_arrow, to_numpy
+from quadspark.engines.dictionary import text_buffers
+from quadspark.engines.spark.messages import Mail, Messages
+from quadspark.engines.threads import row_ranges
+from quadspark.engines.tiles.transfer import packing
+
+# A node's `position` is its place in its hash partition. Starts and ends have the numbers that their tile gives them.
+# Arrays after a semicolon hold lists, end to end, whose lengths stand before it. Those in brackets depend on the run.
+(
+    # From split to rank.
+    NODE_ROWS,  # id, [side] and is_loop, for each declared node and each self-loop
+    ARCS,  # id, [side], neighbour, [attributes]
+    # From rank to cut.
+    LARGEST_WEIGHT,  # of the sender's arcs
+    NODES,  # a partition's own nodes by position, with their sums so far. This one is passed on to the last stage.
+    NEIGHBOURS,  # id, [side], the sender, first-round sums, lengths; the neighbours' positions, [what arcs carry]
+    # From cut to count.
+    END_TERMS,  # ends, and what they add to the second round
+    CLOSING_EDGES,  # starts, what they add to the second round, lengths; ends, [attributes]
+    WEDGES,  # the sender, centres, start_counts, end_counts; starts, [their attributes and values]; ends, [the same]
+    EDGES,  # a partition's edges to earlier nodes, if the run asks for edges. This one only passes through.
+    # From count to total: position and partial sums. Those of edges have the later node's, and the earlier one's rank.
+    ROUND_SUMS,
+    START_SUMS,
+    CENTRE_SUMS,
+    END_SUMS,
+    FIRST_EDGE_SUMS,
+    SECOND_EDGE_SUMS,
+    CLOSING_EDGE_SUMS,
+) = range(16)
+
+Arrays = dict[str, Any]  # NumPy arrays, but for text, which is Arrow's
+
+# A message starts with the bytes that its arrays take once decoded. It ends with a footer of their names and types,
+# and the footer's length. The footer is long enough for what `packing` reads past the last block.
+_TEXT = "text"
+_LENGTH_BYTES = 2
+_PADDED_LENGTH = 8
+
+
+class Part(NamedTuple):
+    """Arrays of one length, of which message k has the entries `offsets[k]:offsets[k + 1]`."""
+
+    offsets: np.ndarray
+    arrays: Arrays
+
+
+class _Run(NamedTuple):
+    """The unsigned numbers, or the bytes of text, that make up all or half of an array."""
+
+    offsets: np.ndarray
+    values: np.ndarray
+    is_packed: bool  # Text is not, because Spark's compression does better on it.
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.offsets[1:] - self.offsets[:-1]
+
+
+class Inbox:
+    """The messages to one address, which must be asked for in the order of their kinds."""
+
+    def __init__(self, mail: Mail, piece_bytes: int) -> None:
+        self._mail, self._piece_bytes = mail, piece_bytes
+        self._next = next(mail, None)
+
+    def pieces(self, kind: int) -> Iterator[Arrays]:
+        """The arrays of the messages of a kind, about `piece_bytes` at a time. Each piece has whole messages."""
+        while (messages := self._next) is not None and messages.kind == kind:
+            decoded_bytes = _read_lengths(messages.data, messages.offsets[:-1].copy())
+            for some in row_ranges(offsets_of(decoded_bytes), self._piece_bytes):
+                yield decode(messages._replace(offsets=messages.offsets[some.start : some.stop + 1]))
+            self._next = next(self._mail, None)
+
+    def whole(self, kind: int) -> Arrays:
+        """The arrays of all messages of a kind, end to end, or no arrays if there are none."""
+        pieces = list(self.pieces(kind))
+        return joined(pieces) if pieces else {}
+
+
+def encode(kind: int, addresses: np.ndarray, *parts: Part) -> Messages:
+    """A message for each of the addresses that has entries in the first part. The others must have none in any part."""
+    kept = np.flatnonzero(np.diff(parts[0].offsets))
+    bounds = np.append(kept, len(addresses))
+    runs = [run for part in parts for values in part.arrays.values() for run in _runs(part.offsets[bounds], values)]
+    footer = _footer({name: values for part in parts for name, values in part.arrays.items()})
+    sizes, decoded_bytes = np.full(len(kept), len(footer), np.int64), np.zeros(len(kept), np.int64)
+    for run in runs:
+        decoded_bytes += run.lengths * run.values.itemsize
+        packing.add_length_sizes(run.lengths, sizes)
+        if run.is_packed:
+            packing.add_packed_sizes(run.values, run.offsets, sizes)
+        else:
+            sizes += run.lengths
+    packing.add_length_sizes(decoded_bytes, sizes)
+
+    offsets = offsets_of(sizes)
+    data, cursors = np.empty(offsets[-1], np.uint8), offsets[:-1].copy()
+    packing.write_lengths(decoded_bytes, data, cursors)
+    for run in runs:
+        packing.write_lengths(run.lengths, data, cursors)
+        if run.is_packed:
+            packing.pack(run.values, run.offsets, data, cursors)
+        else:
+            packing.copy_ranges(run.values, run.offsets, run.lengths, data, cursors)
+            cursors += run.lengths
+    packing.copy_ranges(footer, np.zeros_like(cursors), offsets[1:] - cursors, data, cursors)
+    return Messages(kind, addresses[kept], offsets, data)
+
+
+def encode_one(kind: int, address: int, arrays: Arrays) -> Messages:
+    """One message of arrays, which may differ in length. The first must have entries."""
+    parts = (Part(np.array([0, len(values)]), {name: values}) for name, values in arrays.items())
+    return encode(kind, np.array([address]), *parts)
+
+
+def decode(messages: Messages) -> Arrays:
+    """The arrays of all the messages, end to end."""
+    data, cursors, stops = messages.data, messages.offsets[:-1].copy(), messages.offsets[1:]
+    _read_lengths(data, cursors)  # This skips the decoded size.
+
+    def read(dtype: np.dtype, is_packed: bool = True) -> np.ndarray:
+        lengths = _read_lengths(data, cursors)
+        offsets = offsets_of(lengths)
+        values = np.empty(offsets[-1], f"u{dtype.itemsize}")
+        if is_packed:
+            packing.unpack(data, cursors, offsets, values)
+        else:
+            packing.copy_ranges(data, cursors, lengths, values, offsets)
+            cursors[:] += lengths
+        return values.view(dtype)
+
+    arrays = {}
+    for name, kind in _types(data, stops):
+        if kind == _TEXT:
+            offsets = offsets_of(read(np.dtype(np.int64)))
+            buffers = [None, pa.py_buffer(offsets), pa.py_buffer(read(np.dtype(np.uint8), is_packed=False))]
+            arrays[name] = pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+        else:
+            arrays[name] = read(np.dtype(kind))
+    return arrays
+
+
+def columns_of(table: pa.Table) -> Arrays:
+    """A table's columns as `encode` takes them."""
+    return {name: _array(table[name]) for name in table.column_names}
+
+
+def take(arrays: Mapping[str, Any], places: np.ndarray) -> Arrays:
+    return {
+        name: values.take(places if isinstance(values, np.ndarray) else to_arrow(places))
+        for name, values in arrays.items()
+    }
+
+
+def joined(pieces: Sequence[Arrays]) -> Arrays:
+    """The arrays of each name, end to end. This empties the pieces, so that only one array is ever held twice."""
+    arrays = {}
+    for name in list(pieces[0]):
+        some = [piece.pop(name) for piece in pieces]
+        join = np.concatenate if isinstance(some[0], np.ndarray) else pa.concat_arrays
+        arrays[name] = some[0] if len(some) == 1 else join(some)
+    return arrays
+
+
+def _read_lengths(data: np.ndarray, cursors: np.ndarray) -> np.ndarray:
+    lengths = np.empty_like(cursors)
+    packing.read_lengths(data, cursors, lengths)
+    return lengths
+
+
+def _array(column: pa.ChunkedArray) -> np.ndarray | pa.Array:
+    if column.type not in (pa.string(), pa.large_string()):
+        return to_numpy(column)
+    column = column.cast(pa.large_string())
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _runs(offsets: np.ndarray, values: np.ndarray | pa.Array) -> Iterator[_Run]:
+    if isinstance(values, np.ndarray):
+        # Numba would compile the kernels once more for arrays that are read-only.
+        yield _Run(offsets, np.require(values, requirements="CAW").view(f"u{values.itemsize}"), is_packed=True)
+        return
+    text_offsets, text = text_buffers(values)
+    text_offsets = text_offsets.astype(np.int64)
+    yield _Run(offsets, np.diff(text_offsets).view(np.uint64), is_packed=True)
+    yield _Run(text_offsets[offsets], text, is_packed=False)
+
+
+def _footer(arrays: Arrays) -> np.ndarray:
+    kinds = {name: values.dtype.str[1:] if isinstance(values, np.ndarray) else _TEXT for name, values in arrays.items()}
+    text = " ".join(f"{name}:{kind}" for name, kind in kinds.items()).ljust(_PADDED_LENGTH).encode()
+    return np.frombuffer(bytearray(text + len(text).to_bytes(_LENGTH_BYTES, "little")), np.uint8)
+
+
+def _types(data: np.ndarray, stops: np.ndarray) -> list[list[str]]:
+    """The name and the type of each array, from the footers of messages that end at `stops`."""
+    length = _LENGTH_BYTES + int.from_bytes(data[stops[0] - _LENGTH_BYTES : stops[0]].tobytes(), "little")
+    footers = np.lib.stride_tricks.sliding_window_view(data, length)[stops - length]
+    if (footers != footers[0]).any():
+        raise RuntimeError("Messages of one kind hold different arrays. Please report this.")
+    return [word.split(":") for word in footers[0, :-_LENGTH_BYTES].tobytes().decode().split()]
