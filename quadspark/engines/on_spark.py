@@ -13,6 +13,7 @@ from quadspark.engines.sql.counts import SparkSums
 from quadspark.engines.tiles import engine as tiles
 from quadspark.errors import InputError
 from quadspark.runtime.progress import log, phase
+from quadspark.runtime.properties import short_arrow_batches
 from quadspark.settings import Settings
 
 _SHIP = "Ship quadspark with Numba and PyArrow to the executors (see docs/deployment.md)"
@@ -22,7 +23,7 @@ def count(edges: SparkEdges, request: Request, settings: Settings, cache: Cache)
     """The engine that ran, and the final sums, computed and kept in `cache`."""
     engine = choose_engine(edges.rows.sparkSession, settings.engine)
     with phase("count"):
-        with cache.sibling() as working:
+        with cache.sibling() as working, short_arrow_batches(edges.rows.sparkSession):
             if engine == "sql":
                 counted = counts.count(edges, request, working)
             else:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from quadspark.errors import InputError
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 ROWS_PER_ARROW_BATCH = 10_000  # Spark's default
+ROWS_PER_SHORT_ARROW_BATCH = 2_000
 _BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"
+_BATCH_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 
 # A site can make Spark drop or change rows without an error. These are Spark's own defaults.
 PINNED = {
@@ -85,6 +87,21 @@ def pinned(spark: SparkSession) -> Iterator[None]:
         wanted[_BATCH_ROWS] = rows if 0 < int(rows) <= ROWS_PER_ARROW_BATCH else str(ROWS_PER_ARROW_BATCH)
     with session_properties(spark, wanted):
         yield
+
+
+def rows_per_arrow_batch(spark: SparkSession) -> int:
+    return int(setting(spark, _BATCH_ROWS) or ROWS_PER_ARROW_BATCH)
+
+
+def short_arrow_batches(spark: SparkSession) -> AbstractContextManager[None]:
+    """Bound Arrow batches by fewer rows, which may then be larger, and not by their bytes.
+
+    For a bound in bytes, Spark 4 measures the batch after each row, which doubles the time that a row takes.
+    """
+    rows = rows_per_arrow_batch(spark)
+    rows = rows if 0 < rows < ROWS_PER_SHORT_ARROW_BATCH else ROWS_PER_SHORT_ARROW_BATCH
+    no_bound = {} if setting(spark, _BATCH_BYTES) else {_BATCH_BYTES: str(2**31 - 1)}
+    return session_properties(spark, {_BATCH_ROWS: str(rows)} | no_bound)
 
 
 @contextmanager

@@ -63,7 +63,7 @@ class Cache:
                 kept = table.where(F.lit(token).isNotNull()).persist()
                 undo.callback(kept.unpersist)
                 kept.count()
-                kept = _without_plan(kept) if storage.has_jvm(spark) else kept
+                kept = storage.without_plan(kept) if storage.has_jvm(spark) else kept
             else:
                 folder = storage.join(self._scratch, token)
                 undo.callback(storage.filesystem(folder, spark).delete, folder)
@@ -99,12 +99,6 @@ def _local_checkpoint(table: DataFrame) -> DataFrame:
             "On Spark Connect 3.5, this needs a folder for its intermediate tables. "
             "Name one that the server can write with --scratch (in Python, scratch=)."
         ) from None
-
-
-def _without_plan(table: DataFrame) -> DataFrame:
-    """Hide the plan behind an RDD which, unlike a checkpoint, can be computed again when an executor is lost."""
-    spark = table.sparkSession
-    return type(table)(spark._jsparkSession.createDataFrame(table._jdf.rdd(), table._jdf.schema()), spark)
 
 
 def free_on_release(table: DataFrame, free: Callable[[], object]) -> DataFrame:

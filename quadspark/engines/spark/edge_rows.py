@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from quadspark.arrays import to_numpy, to_table
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.spark.messages import Batches
+from quadspark.engines.spark.row_order import in_fixed_tables
 
 
 class Chunk(NamedTuple):
@@ -33,13 +34,7 @@ def as_one_table(edges: SparkEdges, columns: Sequence[str]) -> DataFrame:
 
 def chunks(batches: Batches, size: int) -> Iterator[Chunk]:
     """Read the rows of `as_one_table`, about `size` bytes at a time. Added rows with no end stay among the edges."""
-    for first in batches:
-        waiting, filled = [first], first.nbytes
-        while filled < size and (batch := next(batches, None)) is not None:
-            waiting.append(batch)
-            filled += batch.nbytes
-        rows = pa.Table.from_batches(waiting).combine_chunks()
-        del waiting
+    for rows in in_fixed_tables(batches, size):
         nodes = rows.slice(0, 0)
         if rows["src"].null_count or rows["dst"].null_count:
             is_node = pc.xor(rows["src"].is_null(), rows["dst"].is_null())

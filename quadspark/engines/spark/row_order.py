@@ -7,14 +7,18 @@ whatever order they arrive, so one that packs them into messages must sort them 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.runtime.storage import has_jvm
 
 _FILE_OR_FIXED_SOURCES = {"FileSourceScanExec", "HiveTableScanExec", "BatchScanExec", "LocalTableScanExec", "RangeExec"}
+_TEXT_OFFSETS = {pa.string(): np.int32, pa.large_string(): np.int64}
 _ORDER_KEEPING_OPERATORS = {"ProjectExec", "FilterExec", "GenerateExec", "UnionExec", "CoalesceExec"}
 
 
@@ -33,6 +37,37 @@ def in_one_partition(rows: DataFrame) -> DataFrame:
     # Sorting by one integer is a radix sort, and several times faster than sorting by the columns.
     numbered = in_fixed_order(rows).withColumn("row_number", F.monotonically_increasing_id())
     return numbered.repartition(1).sortWithinPartitions("row_number").drop("row_number")
+
+
+def in_fixed_tables(batches: Iterator[pa.RecordBatch], size: int) -> Iterator[pa.Table]:
+    """The rows in tables of about `size` bytes, which end at the same rows however the rows were batched.
+
+    How Spark batches them depends on the session's properties, which may have changed by the time a task runs again.
+    """
+    waiting: list[pa.RecordBatch] = []
+    filled = 0
+    for batch in filter(len, batches):
+        totals, first = filled + _running_bytes(batch), 0
+        while totals[-1] >= size:
+            stop = int(np.searchsorted(totals, size)) + 1
+            table = pa.Table.from_batches([*waiting, batch.slice(first, stop - first)]).combine_chunks()
+            waiting, first, totals = [], stop, totals - totals[stop - 1]
+            yield table
+        waiting.append(batch.slice(first))
+        filled = totals[-1]
+    if filled:
+        yield pa.Table.from_batches(waiting).combine_chunks()
+
+
+def _running_bytes(batch: pa.RecordBatch) -> np.ndarray:
+    """For each row, the bytes of the batch up to its end: 8 for each cell, and the text."""
+    totals = np.arange(1, len(batch) + 1) * (8 * batch.num_columns)
+    for column in batch.columns:
+        if column.type in _TEXT_OFFSETS:
+            dtype = np.dtype(_TEXT_OFFSETS[column.type])
+            offsets = np.frombuffer(column.buffers()[1], dtype, len(column) + 1, column.offset * dtype.itemsize)
+            totals += offsets[1:] - offsets[0]
+    return totals
 
 
 def serial_number(partition: Column, order: list[Column | str], first: Column, step: int = 1) -> Column:

@@ -35,12 +35,11 @@ def _counting(table: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
     """
     from pyspark.sql import functions as F
 
-    spark: Any = table.sparkSession
-    query = table.observe("made", F.count("*"))._jdf.queryExecution()
-    rows = spark._jsparkSession.internalCreateDataFrame(query.toRdd(), table._jdf.schema(), False)
+    table = table.observe("made", F.count("*"))
+    query: Any = table._jdf.queryExecution()
 
     def count() -> int:
         observed = query.observedMetrics().get("made")
         return observed.get().getLong(0) if observed.isDefined() else 0  # Spark drops it from a plan without rows.
 
-    return type(table)(rows, spark), count
+    return storage.without_plan(table), count

@@ -1,8 +1,7 @@
 """The size and the degrees of a graph on Spark, estimated in one pass that shuffles only a small sample.
 
-Three samples are drawn at once, each with the same chance. Edges drawn by a hash of their ends come with all their
-repeats, and give the number of edges and the degrees of the hubs. Nodes drawn by a hash of their id come with all their
-edges, and give the other degrees. Rows drawn at random show the nodes that have many repeats.
+Two samples are drawn at once, each with the same chance. Edges drawn by a hash of their ends give the number of edges
+and the degrees of the hubs. Nodes drawn by a hash of their id come with all their edges, and give the other degrees.
 """
 
 from __future__ import annotations
@@ -16,14 +15,14 @@ from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.cost import LARGEST_WEIGHT, Size, visited_wedges
-from quadspark.engines.spark.row_order import in_fixed_order
 from quadspark.engines.spark.weights import edge_weight
 
 LEAST_SAMPLED_ROWS = 100_000  # A smaller table is taken whole.
-LEAST_CHANCE = 1 / 256
+LEAST_CHANCE = 1 / 1024
 HUB_DRAWN_EDGES = 8  # So many drawn edges tell a node's degree, and make it a hub.
 CLASSES_PER_DOUBLING = 8
 _DRAWS = 1 << 40
+_UNITS = 10_000  # Sums are kept as whole numbers of so many to one. Unlike doubles, those add up alike in any order.
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class Statistics:
     """Nodes are put in classes by their degree, hubs first, and the arrays have an entry for each class."""
 
     rows: int  # with repeats, self-loops and declared nodes
-    most_rows: int  # at one node
     id_bytes: float
     nodes: np.ndarray
     degrees: np.ndarray
@@ -54,11 +52,9 @@ class Statistics:
 def estimate_statistics(edges: SparkEdges) -> Statistics:
     """Draw the samples, add them up by node and then by class of degree, and scale the sums up to the whole graph."""
     chance = min(1.0, max(LEAST_CHANCE, LEAST_SAMPLED_ROWS / max(edges.row_count, 1)))
-    sample = _draw_samples(_hashed_rows(edges), chance)
-    classes = _sum_by_class(_sum_by_node(sample), chance)
+    classes = _sum_by_class(_sum_by_node(_drawn_arcs(_hashed_rows(edges), chance)), chance)
 
-    drawn_rows = classes["drawn_rows"].sum()  # Each row is counted at both of its ends.
-    mean_id_bytes = classes["id_bytes"].sum() / max(drawn_rows, 1)
+    mean_id_bytes = classes["id_bytes"].sum() / max(classes["drawn_arcs"].sum(), 1)
     # A class has no nodes if its members were seen only as the neighbours of others.
     occupied = classes[classes["nodes"] > 0]
     nodes, arcs = occupied["nodes"], occupied["arcs"]
@@ -66,8 +62,7 @@ def estimate_statistics(edges: SparkEdges) -> Statistics:
     correction = classes["drawn_edges"].sum() / chance / max(arcs.sum(), 1)
     degrees = arcs / nodes * correction
     return Statistics(
-        rows=edges.row_count if edges.nodes is None else max(edges.row_count, round(drawn_rows / chance / 2)),
-        most_rows=round(classes["most_drawn_rows"].max(initial=0) / chance),
+        rows=edges.row_count + (0 if edges.nodes is None else round(nodes.sum())),
         id_bytes=mean_id_bytes if _has_text_ids(edges) else classes["most_id_bytes"].max(initial=0),
         nodes=nodes,
         degrees=degrees,
@@ -110,29 +105,28 @@ def _hashed_rows(edges: SparkEdges) -> DataFrame:
     return rows.toDF("node", "neighbour", "id_bytes", "weight")
 
 
-def _draw_samples(rows: DataFrame, chance: float) -> DataFrame:
-    """Keep the rows that are in any of the three samples, and those whose weight is too large to add up."""
-    if chance < 1:  # Which rows `rand` draws depends on their order.
-        rows = in_fixed_order(rows)
-    edge_hash = F.xxhash64(F.least("node", "neighbour"), F.greatest("node", "neighbour"))
-    rows = rows.withColumn("row_drawn", F.rand(0) < chance).withColumn("edge_drawn", _is_drawn(edge_hash, chance))
-    node_drawn = _is_drawn(F.col("node"), chance) | _is_drawn(F.col("neighbour"), chance)
-    return rows.where(node_drawn | F.col("edge_drawn") | F.col("row_drawn") | (F.col("weight") > LARGEST_WEIGHT))
-
-
-def _sum_by_node(sample: DataFrame) -> DataFrame:
-    """Turn each row into two arcs, merge the repeats of each arc, and add up the arcs of each node."""
-    both_ways = "inline(array(struct(node a, neighbour b, 1.0d c), struct(neighbour a, node b, 0.0d c)))"
-    arcs = sample.selectExpr(f"{both_ways} AS (node, neighbour, is_src)", *sample.drop("node", "neighbour").columns)
-    maxima = F.max("id_bytes").alias("id_bytes"), F.max("weight").alias("weight")
-    merged = arcs.groupBy("node", "neighbour", "edge_drawn").agg(
-        F.count_if("row_drawn").alias("drawn_rows"), _as_decimal("avg(is_src)").alias("src_share"), *maxima
+def _drawn_arcs(rows: DataFrame, chance: float) -> DataFrame:
+    """Each row as two arcs, of which those are kept that are in a sample or have a weight too large to add up."""
+    node, neighbour = F.col("node"), F.col("neighbour")
+    rows = rows.withColumn(
+        "edge_drawn", _is_drawn(F.xxhash64(F.least(node, neighbour), F.greatest(node, neighbour)), chance)
     )
+    is_kept = F.col("edge_drawn") | (F.col("weight") > LARGEST_WEIGHT) | _is_drawn(node, chance)
+    rows = rows.where(is_kept | _is_drawn(neighbour, chance))
+    both_ways = "inline(array(struct(node a, neighbour b, 1 c), struct(neighbour a, node b, 0 c)))"
+    arcs = rows.selectExpr(f"{both_ways} AS (node, neighbour, is_src)", *rows.drop("node", "neighbour").columns)
+    return arcs.where(is_kept)
+
+
+def _sum_by_node(arcs: DataFrame) -> DataFrame:
+    """Merge the repeats of each arc, and add up the arcs of each node. An edge given both ways is half a source's."""
+    maxima = F.max("id_bytes").alias("id_bytes"), F.max("weight").alias("weight")
+    merged = arcs.groupBy("node", "neighbour", "edge_drawn").agg(F.expr("min(is_src) + max(is_src) AS halves"), *maxima)
     return merged.groupBy("node").agg(
         F.expr("count_if(node != neighbour) AS neighbours"),
+        F.expr("count_if(edge_drawn) AS drawn_arcs"),
         F.expr("count_if(node != neighbour AND edge_drawn) AS drawn_edges"),
-        F.expr("sum(drawn_rows) AS drawn_rows"),
-        F.expr("avg(src_share) AS src_share"),
+        F.expr("sum(halves) / count(*) / 2 AS src_share"),
         *maxima,
     )
 
@@ -144,14 +138,16 @@ def _sum_by_class(by_node: DataFrame, chance: float) -> np.ndarray:
     stands_for = F.when(is_hub, 1.0).when(_is_drawn(F.col("node"), chance), 1 / chance).otherwise(0.0)
     degree = F.when(is_hub, F.col("drawn_edges") / chance).otherwise(F.col("neighbours"))
     by_node = by_node.withColumns({"stands_for": stands_for, "degree": degree})
+    terms = {
+        "nodes": "stands_for",
+        "arcs": "stands_for * degree",
+        "src_arcs": "stands_for * degree * src_share",
+        "drawn_edges": "drawn_edges",
+        "drawn_arcs": "drawn_arcs",
+        "id_bytes": "drawn_arcs * id_bytes",
+    }
     classes = by_node.groupBy(F.expr(f"-floor(log2(degree + 1) * {CLASSES_PER_DOUBLING})").alias("class")).agg(
-        F.sum(_as_decimal("stands_for")).alias("nodes"),
-        F.sum(_as_decimal("stands_for * degree")).alias("arcs"),
-        F.sum(_as_decimal("stands_for * degree * src_share")).alias("src_arcs"),
-        F.sum(_as_decimal("drawn_edges")).alias("drawn_edges"),
-        F.sum(_as_decimal("drawn_rows")).alias("drawn_rows"),
-        F.sum(_as_decimal("drawn_rows * id_bytes")).alias("id_bytes"),
-        F.max("drawn_rows").alias("most_drawn_rows"),
+        *(F.expr(f"sum(bigint({term} * {_UNITS} + 0.5d)) / {_UNITS} AS {name}") for name, term in terms.items()),
         F.max("id_bytes").alias("most_id_bytes"),
         F.max("weight").alias("largest_weight"),
     )
@@ -159,12 +155,7 @@ def _sum_by_class(by_node: DataFrame, chance: float) -> np.ndarray:
 
 
 def _is_drawn(hashed: Column, chance: float) -> Column:
-    return F.pmod(hashed, F.lit(_DRAWS)) < int(chance * _DRAWS)
-
-
-def _as_decimal(term: str) -> Column:
-    """Round an SQL expression to four places. Unlike doubles, decimals add up alike in any order, as in a rerun."""
-    return F.expr(term).cast("decimal(18, 4)")
+    return hashed.bitwiseAND(_DRAWS - 1) < int(chance * _DRAWS)
 
 
 def _has_text_ids(edges: SparkEdges) -> bool:

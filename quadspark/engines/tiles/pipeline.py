@@ -28,7 +28,7 @@ from quadspark.engines.tiles.stages.output import Output
 from quadspark.engines.tiles.stages.rank import rank_partition
 from quadspark.engines.tiles.stages.split import split_rows
 from quadspark.engines.tiles.stages.total import total_partition
-from quadspark.runtime.properties import ROWS_PER_ARROW_BATCH
+from quadspark.runtime.properties import rows_per_arrow_batch
 
 LEAST_CHUNK_BYTES = 256
 
@@ -41,7 +41,7 @@ class Stage(NamedTuple):
 
 def count(edges: SparkEdges, tiling: Tiling, resources: Resources, output: Output) -> DataFrame:
     """The rows of `output`, not yet computed."""
-    chunk_bytes = max(LEAST_CHUNK_BYTES, tiling.batch_bytes // ROWS_PER_ARROW_BATCH)
+    chunk_bytes = max(LEAST_CHUNK_BYTES, tiling.batch_bytes // rows_per_arrow_batch(edges.rows.sparkSession))
     rows = edge_rows.as_one_table(edges, tiling.request.input_columns)
     sent = messages.send(rows, partial(split_rows, tiling), chunk_bytes)
     *middle, last = later_stages(tiling, output)

@@ -31,8 +31,7 @@ def snapshot(frame: DataFrame, store: Store | None = None) -> DataFrame:
     spark: Any = frame.sparkSession
     if storage.has_jvm(spark) and plans.is_repeatable(frame):
         # An RDD has its files, the time and its seeds once. It costs no space, and outlives the loss of an executor.
-        rows = frame._jdf.queryExecution().toRdd()
-        return DataFrame(spark._jsparkSession.internalCreateDataFrame(rows, frame._jdf.schema(), False), spark)
+        return storage.without_plan(frame)
     if store:
         return store(frame)
     try:

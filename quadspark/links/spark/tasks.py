@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.dictionary import encode
 from quadspark.engines.spark import messages
+from quadspark.engines.spark.row_order import in_fixed_tables
 from quadspark.engines.spark.schemas import arrow_schema, collect_arrow
 from quadspark.runtime.properties import cores
 
@@ -93,11 +94,7 @@ def collect_columns(table: DataFrame, *order: str) -> dict[str, np.ndarray]:
 
 
 def _send(kind: int, addresses_of: Callable[[int], int | range], batches: messages.Batches) -> messages.Mail:
-    for first in filter(len, batches):
-        some = [first]
-        while len(some) * first.nbytes < BYTES_PER_SEND and (batch := next(batches, None)) is not None:
-            some.append(batch)
-        table = pa.Table.from_batches(some)
+    for table in in_fixed_tables(batches, BYTES_PER_SEND):
         groups = to_numpy(table["group"])
         counts = np.bincount(groups)
         order = np.argsort(groups.astype(np.min_scalar_type(len(counts))), kind="stable")

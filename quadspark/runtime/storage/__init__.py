@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from quadspark.runtime.storage.arrow import ArrowFiles
 from quadspark.runtime.storage.files import Entry, Files, LocalFiles
@@ -17,7 +17,7 @@ from quadspark.runtime.storage.paths import expand_braces, is_remote, join, loca
 from quadspark.runtime.storage.spark_reader import load_exactly
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
 __all__ = [
     "ArrowFiles",
@@ -38,6 +38,7 @@ __all__ = [
     "scheme",
     "spark_path",
     "without_host",
+    "without_plan",
 ]
 
 _Result = TypeVar("_Result")
@@ -56,6 +57,13 @@ def each(call: Callable[[str], _Result], paths: Collection[str]) -> Iterator[_Re
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         while batch := list(islice(waiting, _ANSWERS_HELD)):
             yield from pool.map(call, batch)
+
+
+def without_plan(table: DataFrame) -> DataFrame:
+    """The table's rows behind an RDD which, unlike a checkpoint, can be computed again when an executor is lost."""
+    spark: Any = table.sparkSession
+    rows = table._jdf.queryExecution().toRdd()
+    return type(table)(spark._jsparkSession.internalCreateDataFrame(rows, table._jdf.schema(), False), spark)
 
 
 def has_jvm(spark: SparkSession | None) -> bool:

@@ -55,8 +55,8 @@ class Estimate:
     def partition_task_bytes(self) -> int:
         """The peak of the task that has the hash partition of the largest hub."""
         graph, tiling = self.graph, self.tiling
-        held = (partition_bytes(graph, tiling) - graph.most_rows * tiling.bytes_per_arc) / tiling.partitions
-        held += graph.most_rows * tiling.bytes_per_arc
+        of_hub = graph.size.max_degree * tiling.bytes_per_arc
+        held = of_hub + (partition_bytes(graph, tiling) - of_hub) / tiling.partitions
         return int(self._unless_spilled(held, tiling.partition_slots.memory) + 2 * tiling.batch_bytes)
 
     @cached_property

@@ -42,7 +42,7 @@ class Span(NamedTuple):
     partitions: int
 
     def nodes(self, numbers: np.ndarray) -> Nodes:
-        positions, partitions = np.divmod(numbers.astype(np.uint32, copy=False), np.uint32(self.partitions))
+        positions, partitions = _divided(numbers.astype(np.uint32, copy=False), self.partitions)
         return Nodes(positions + np.uint32(self.first_position), partitions + np.uint32(self.first_partition))
 
     def count_before(self, nodes: Nodes) -> np.ndarray:
@@ -101,10 +101,12 @@ class Tiling:
         return Span(0, first, stop - first), self.ends(column)
 
     def ranks(self, nodes: Nodes) -> np.ndarray:
-        return nodes.positions.astype(np.uint64) * np.uint64(self.partitions) + nodes.partitions.astype(np.uint64)
+        ranks = nodes.positions.astype(np.uint64)
+        ranks *= np.uint64(self.partitions)
+        return np.add(ranks, nodes.partitions, out=ranks, dtype=np.uint64, casting="unsafe")
 
     def nodes(self, ranks: np.ndarray) -> Nodes:
-        return Nodes(*(part.astype(np.uint32) for part in np.divmod(ranks, np.uint64(self.partitions))))
+        return _divided(ranks, self.partitions)
 
     @property
     def batch_bytes(self) -> int:
@@ -136,6 +138,12 @@ class Tiling:
         return of_ends + closing_lists * each.tile_closing_list + closing_edges * each.tile_closing_edge
 
 
+def _divided(numbers: np.ndarray, partitions: int) -> Nodes:
+    """NumPy's `divmod` takes several times as long. The remainders are right even where 32 bits wrap around."""
+    positions = (numbers // numbers.dtype.type(partitions)).astype(np.uint32, copy=False)
+    return Nodes(positions, numbers.astype(np.uint32, copy=False) - positions * np.uint32(partitions))
+
+
 def step_bytes(slots: Slots) -> int:
     """The memory for each short-lived piece of work in a task."""
     return min(LARGEST_STEP * slots.threads, int(max(slots.memory, LEAST_SPILLED_BYTES) * STEP_SHARE))
@@ -143,7 +151,9 @@ def step_bytes(slots: Slots) -> int:
 
 def arc_keys(positions: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """Keys that sort arcs by the position of their node, and then by the rank of their neighbour."""
-    return positions.astype(np.uint64) << np.uint64(RANK_BITS) | ranks
+    keys = np.left_shift(positions, RANK_BITS, dtype=np.uint64, casting="unsafe")
+    keys |= ranks
+    return keys
 
 
 def key_positions(keys: np.ndarray) -> np.ndarray:

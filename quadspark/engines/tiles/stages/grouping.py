@@ -48,13 +48,6 @@ def to_partitions(kind: int, targets: np.ndarray, partitions: int, rows: wire.Ar
     return wire.encode(kind, np.arange(partitions), wire.Part(offsets, wire.take(rows, order)))
 
 
-def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The places of all the ranges, end to end."""
-    places = np.empty(lengths.sum(), np.int64)
-    passes.fill_ranges(firsts, lengths, places)
-    return places
-
-
 def number_nodes(*sets: wire.Arrays) -> Numbered:
     """Number the nodes that sets of rows name by `id` and perhaps `side`."""
     distinct, codes = encode(*(to_arrow(rows["id"]) for rows in sets))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,11 @@ class MergedArcs(NamedTuple):
     neighbours: wire.Arrays  # each neighbour once, in the order of their own partitions
     offsets: np.ndarray  # where the neighbours of each partition begin
     lists: AdjacencyLists  # for each neighbour, the numbers of the nodes here that it is joined to
+
+
+class _Order(NamedTuple):
+    places: np.ndarray  # for each arc, that of its neighbour
+    at: Callable[[np.ndarray], wire.Arrays]  # gives the neighbours at some places
 
 
 def merged_slices(tiling: Tiling, pieces: Iterator[wire.Arrays], numbers: NodeNumbers) -> Iterator[MergedArcs]:
@@ -68,10 +73,9 @@ def _numbered(tiling: Tiling, pieces: list[wire.Arrays], numbers: NodeNumbers) -
 
 def _merged(tiling: Tiling, rows: wire.Arrays) -> MergedArcs:
     """Merge the repeats of each arc in a way that can be done again. This empties `rows`, to free their memory."""
-    neighbours, (far,) = number_nodes({name: rows.pop(name) for name in ("id", "side") if name in rows})
-    order, offsets = by_target(hash_partitions(neighbours["id"], tiling.partitions), tiling.partitions)
+    far = _order_neighbours({name: rows.pop(name) for name in ("id", "side") if name in rows}, tiling.partitions)
     # An arc's key is the place of its neighbour in the order of partitions, and then the number of its own node.
-    keys = pair_keys(inverse(order).take(far), rows.pop("node"))
+    keys, neighbours_at = pair_keys(far.places, rows.pop("node")), far.at
     del far
     names = list(rows)
     attributes: Sums = dict(zip(names, sort_keys(keys, *map(rows.pop, names)), strict=True))
@@ -82,9 +86,34 @@ def _merged(tiling: Tiling, rows: wire.Arrays) -> MergedArcs:
         with np.errstate(over="ignore"):  # Weights that overflow are refused after the count.
             attributes = {name: merges[name].reduceat(attributes[name], np.flatnonzero(is_first)) for name in names}
         keys = keys[is_first]
-    far, own = split_keys(keys)
-    lists = AdjacencyLists(np.append(np.flatnonzero(first_of_runs(far)), len(far)), own.copy(), attributes)
-    return MergedArcs(wire.take(neighbours, order), offsets, lists)
+    places, own = split_keys(keys)
+    firsts = np.flatnonzero(first_of_runs(places))
+    neighbours = neighbours_at(places[firsts])
+    offsets = np.searchsorted(
+        hash_partitions(neighbours["id"], tiling.partitions), np.arange(tiling.partitions + 1, dtype=np.uint32)
+    )
+    return MergedArcs(neighbours, offsets, AdjacencyLists(np.append(firsts, len(keys)), own.copy(), attributes))
+
+
+def _order_neighbours(named: wire.Arrays, partitions: int) -> _Order:
+    """Give each neighbour a place of 32 bits, such that those of one partition stand together, in partition order."""
+    ids, sides = named["id"], 2 if "side" in named else 1
+    if isinstance(ids, np.ndarray) and (span := sides * (int(ids.max()) - int(ids.min()) + 1)) * partitions < 2**32:
+        # Numbers that lie so close together are their own codes, which is much faster than hashing them.
+        least = ids.min()
+        places = (ids - least).astype(np.uint32) * np.uint32(sides) + hash_partitions(ids, partitions) * np.uint32(span)
+        if "side" in named:
+            places += named["side"].view(np.uint8)
+
+        def at(places: np.ndarray) -> wire.Arrays:
+            codes = places - places // np.uint32(span) * np.uint32(span)
+            found = {"id": (codes // np.uint32(sides)).astype(least.dtype) + least}
+            return found if sides == 1 else found | {"side": (codes & 1).astype(np.int8)}
+
+        return _Order(places, at)
+    neighbours, (codes,) = number_nodes(named)
+    order = by_target(hash_partitions(neighbours["id"], partitions), partitions).order
+    return _Order(inverse(order).take(codes), lambda places: wire.take(neighbours, order.take(places)))
 
 
 def _finished(arcs: MergedArcs) -> MergedArcs:

@@ -11,6 +11,7 @@ from quadspark.engines.kernels.jit import ONE, inner_kernel, lean_kernel, u32, u
 
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 _HALF = u64(32)
+SHORT_LIST = u64(8)
 START_SHIFT = u64(33)  # A first edge's key has its start, a bit that is set if its centre comes later, and 32 more.
 
 
@@ -28,7 +29,7 @@ class Routed(NamedTuple):
     lists: np.ndarray  # for each list, the number of the range of arcs from which it came
     stops: np.ndarray  # for each list, where it stops
     starts: np.ndarray
-    arcs: np.ndarray  # for each first edge, the arc that it came from
+    arcs: np.ndarray  # for each first edge, the arc that it came from, unless this is empty
 
 
 class GroupedStarts(NamedTuple):
@@ -75,13 +76,19 @@ def counting_sort(targets: np.ndarray, offsets: np.ndarray, order: np.ndarray) -
 
 
 @lean_kernel
-def fill_ranges(firsts: np.ndarray, lengths: np.ndarray, places: np.ndarray) -> None:
-    """Fill `places` with the ranges that start at `firsts`, end to end."""
+def join_lists(values: np.ndarray, offsets: np.ndarray, chosen: np.ndarray, joined: np.ndarray) -> None:
+    """Copy the chosen lists of the values to `joined`, end to end. It has room for `SHORT_LIST` more."""
     at = u64(0)
-    for piece in range(len(firsts)):
-        for step in range(u64(lengths[piece])):
-            places[at + step] = u64(firsts[piece]) + step
-        at += u64(lengths[piece])
+    for number in chosen:
+        first, stop = u64(offsets[number]), u64(offsets[number + ONE])
+        if stop - first <= SHORT_LIST and first + SHORT_LIST <= u64(len(values)):
+            # A fixed length needs no branch that depends on the list. The next list overwrites the surplus.
+            for step in range(SHORT_LIST):
+                joined[at + step] = values[first + step]
+        else:
+            for step in range(stop - first):
+                joined[at + step] = values[first + step]
+        at += stop - first
 
 
 @lean_kernel
@@ -128,7 +135,8 @@ def route(
             lists, edge = u64(cursors[row, 0] + (cursors[row, 2] != number + 1)), u64(cursors[row, 1])
             routed.lists[lists - ONE], routed.stops[lists - ONE] = number, edge + ONE
             routed.starts[edge] = positions[arc] * rows.width[partition] + rows.place[partition]
-            routed.arcs[edge] = arc
+            if len(routed.arcs):
+                routed.arcs[edge] = arc
             cursors[row, 0], cursors[row, 1], cursors[row, 2] = lists, edge + ONE, number + 1
 
 

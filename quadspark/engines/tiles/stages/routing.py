@@ -27,10 +27,10 @@ from quadspark.engines.tiles.planning.tiling import (
     step_bytes,
 )
 from quadspark.engines.tiles.stages import passes
-from quadspark.engines.tiles.stages.grouping import by_target, ranges
+from quadspark.engines.tiles.stages.grouping import by_target
 from quadspark.engines.tiles.transfer import wire
 
-BYTES_PER_ROUTED_EDGE = 24
+BYTES_PER_ROUTED_EDGE = 4  # so that a step takes a few times the usual, which this stage can spare
 
 
 class _Column(NamedTuple):
@@ -139,9 +139,11 @@ class Router:
             by_list["start_counts"] = np.diff(routed.stops, prepend=np.uint32(0))
             by_list["sender"] = np.full(len(routed.lists), self._partition, np.min_scalar_type(tiling.partitions))
             by_start = {"starts": routed.starts} | wire.take(_prefixed("start_", lists.carried), routed.arcs)
-            places = ranges(offsets[some].take(routed.lists), by_list["end_counts"])
-            by_end = wire.take({"ends": ends} | _prefixed("end_", carried), places)
             end_offsets = offsets_of(by_list["end_counts"])[list_offsets]
+            by_end = {
+                name: _joined_lists(values, offsets[some.start :], routed.lists, end_offsets[-1])
+                for name, values in ({"ends": ends} | _prefixed("end_", carried)).items()
+            }
             parts = wire.Part(list_offsets, by_list), wire.Part(edge_offsets, by_start), wire.Part(end_offsets, by_end)
             yield self._encode(wire.WEDGES, column, *parts)
 
@@ -159,7 +161,8 @@ class Router:
         counts = np.zeros((len(widths), 3), np.int64)
         passes.count_routed(lists.neighbours.partitions, firsts, stops, row, counts)
         list_offsets, edge_offsets = offsets_of(counts[:, 0]), offsets_of(counts[:, 1])
-        routed = passes.Routed(*np.empty((2, list_offsets[-1]), np.uint32), *np.empty((2, edge_offsets[-1]), np.uint32))
+        lengths = list_offsets[-1], list_offsets[-1], edge_offsets[-1], edge_offsets[-1] if lists.carried else 0
+        routed = passes.Routed(*(np.empty(length, np.uint32) for length in lengths))
         cursors = np.column_stack([list_offsets[:-1], edge_offsets[:-1], np.zeros_like(widths)])
         passes.route(*lists.neighbours, firsts, stops, rows, cursors, routed)
         return _Dealt(list_offsets, edge_offsets, routed)
@@ -173,6 +176,12 @@ def _after(lists: _Lists, positions: np.ndarray, ranks: np.ndarray) -> tuple[np.
     firsts, stops = lists.offsets.take(positions), lists.offsets[1:].take(positions)
     passes.search_lists(lists.ranks, firsts, stops, ranks + np.uint64(1))
     return firsts, stops
+
+
+def _joined_lists(values: np.ndarray, offsets: np.ndarray, chosen: np.ndarray, length: int) -> np.ndarray:
+    joined = np.empty(length + int(passes.SHORT_LIST), values.dtype)
+    passes.join_lists(values, offsets, chosen, joined)
+    return joined[:length]
 
 
 def _numbers(span: Span, nodes: Nodes) -> np.ndarray:

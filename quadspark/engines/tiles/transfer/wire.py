@@ -11,7 +11,6 @@ import pyarrow as pa
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.dictionary import text_buffers
 from quadspark.engines.spark.messages import Mail, Messages
-from quadspark.engines.threads import row_ranges
 from quadspark.engines.tiles.transfer import packing
 
 # A node's `position` is its place in its hash partition. Starts and ends have the numbers that their tile gives them.
@@ -75,12 +74,23 @@ class Inbox:
         self._next = next(mail, None)
 
     def pieces(self, kind: int) -> Iterator[Arrays]:
-        """The arrays of the messages of a kind, about `piece_bytes` at a time. Each piece has whole messages."""
+        """The arrays of the messages of a kind, about `piece_bytes` at a time.
+
+        A piece ends with the message that takes the total past a multiple of that, however the messages were batched.
+        """
+        waiting: list[Messages] = []
+        total = 0
         while (messages := self._next) is not None and messages.kind == kind:
-            decoded_bytes = _read_lengths(messages.data, messages.offsets[:-1].copy())
-            for some in row_ranges(offsets_of(decoded_bytes), self._piece_bytes):
-                yield decode(messages._replace(offsets=messages.offsets[some.start : some.stop + 1]))
+            totals = total + offsets_of(_read_lengths(messages.data, messages.offsets[:-1].copy()))
+            first, total = 0, totals[-1]
+            for stop in np.flatnonzero(np.diff(totals // self._piece_bytes)) + 1:
+                yield decode(_end_to_end([*waiting, _between(messages, first, stop)]))
+                waiting, first = [], stop
+            if first < len(messages.addresses):
+                waiting.append(_between(messages, first, len(messages.addresses)))
             self._next = next(self._mail, None)
+        if waiting:
+            yield decode(_end_to_end(waiting))
 
     def whole(self, kind: int) -> Arrays:
         """The arrays of all messages of a kind, end to end, or no arrays if there are none."""
@@ -171,6 +181,18 @@ def joined(pieces: Sequence[Arrays]) -> Arrays:
         join = np.concatenate if isinstance(some[0], np.ndarray) else pa.concat_arrays
         arrays[name] = some[0] if len(some) == 1 else join(some)
     return arrays
+
+
+def _between(messages: Messages, first: int, stop: int) -> Messages:
+    return messages._replace(addresses=messages.addresses[first:stop], offsets=messages.offsets[first : stop + 1])
+
+
+def _end_to_end(runs: list[Messages]) -> Messages:
+    if len(runs) == 1:
+        return runs[0]
+    offsets = offsets_of(np.concatenate([np.diff(run.offsets) for run in runs]))
+    data = np.concatenate([run.data[run.offsets[0] : run.offsets[-1]] for run in runs])
+    return Messages(runs[0].kind, np.concatenate([run.addresses for run in runs]), offsets, data)
 
 
 def _read_lengths(data: np.ndarray, cursors: np.ndarray) -> np.ndarray:
