@@ -17,6 +17,7 @@ from quadspark.measures.registry import all_measures, averaged
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+_DIGIT_SHIFTS, _LARGEST_DIGIT = (0, 21, 42), 2**21 - 1
 _DIVISORS = ("otc", "oqi")  # they are never published, so a group may add them up as floats, which cannot overflow
 
 # Sums of columns, with `nodes` and `max_degree`, for each side. A one-mode graph has the one side None.
@@ -51,15 +52,22 @@ def spark_totals(nodes: DataFrame, **more: Any) -> Totals:
     from pyspark.sql import functions as F
 
     sums = {"nodes": F.count("*"), "max_degree": F.max("degree"), **more}
-    sums |= {name: F.sum(F.col(name).cast("decimal(28,0)")) for name in _counts(nodes.columns)}
+    # The total of a count may pass 64 bits. Its digits add up without overflow, and much faster than decimals do.
+    digits = {(name, shift): f"{name}_digit_{shift}" for name in _counts(nodes.columns) for shift in _DIGIT_SHIFTS}
+    sums |= {
+        alias: F.expr(f"sum(shiftright({name}, {shift}) & {_LARGEST_DIGIT})") for (name, shift), alias in digits.items()
+    }
     sums |= {name: F.sum(name) for name in averaged() if name in nodes.columns}
     by_side = ["side"] if "side" in nodes.columns else []
     aggregates = [column.alias(name) for name, column in sums.items()]
     rows = _in_order_of_terms(nodes).groupBy(*by_side).agg(*aggregates).collect()
-    totals: Totals = {side: dict.fromkeys(sums, 0) for side in (SIDES if by_side else [None])}
+    names = [*(name for name in sums if name not in digits.values()), *_counts(nodes.columns)]
+    totals: Totals = {side: dict.fromkeys(names, 0) for side in (SIDES if by_side else [None])}
     for row in rows:
         found = {name: row[name] or 0 for name in sums}
-        totals[row["side"] if by_side else None] = found | {name: int(found[name]) for name in _counts(nodes.columns)}
+        for (name, shift), alias in digits.items():
+            found[name] = found.get(name, 0) + (found.pop(alias) << shift)
+        totals[row["side"] if by_side else None] = found
     return totals
 
 

@@ -121,7 +121,8 @@ def _launch(stack: ExitStack, target: SparkTarget, home: str) -> None:
     os.environ.pop("SPARK_REMOTE", None)
     # The rest reach the session later, by a way that `ps` does not show.
     public = {key: value for key, value in properties.items() if redact({key: value})[key] != HIDDEN}
-    stack.enter_context(jvm.launched(public))
+    share_classes = is_local_master(master) and jvm.JAVA_OPTIONS not in target.conf
+    stack.enter_context(jvm.launched(public, share_classes))
 
 
 def _defaults(home: str, local: bool, catalog: bool) -> dict[str, str]:

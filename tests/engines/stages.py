@@ -17,7 +17,7 @@ from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.spark.messages import Messages
 from quadspark.engines.tiles import engine, pipeline
 from quadspark.engines.tiles.planning.tiling import Tiling
-from quadspark.engines.tiles.stages.output import Output
+from quadspark.engines.tiles.transfer.output import Output
 from quadspark.engines.tiles.stages.split import split_rows
 from quadspark.measures.registry import request_for
 from quadspark.settings import Settings

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from tempfile import TemporaryFile
 from typing import Any, cast
 
 import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.misc.appdirs import AppDirs
 
 from quadspark.engines.kernels import sources
@@ -25,6 +27,7 @@ ONE = u64(1)  # A signed 1 would make a sum with an unsigned number signed.
 _CHOSEN_CACHE: str = numba.config.CACHE_DIR  # type: ignore[attr-defined]
 _njit: Any = numba.njit  # Its annotations lack the options that lean kernels use.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_is_compiling: list[bool] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -110,7 +113,24 @@ def _cached(compiled: Any, kind: type[_KernelCache]) -> Any:
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(RuntimeError):  # no writable cache folder
             compiled._cache = kind(compiled.py_func)
+            compiled.compile = partial(_compile_in_turn, compiled.compile, compiled._cache.cache_path)
     return compiled
+
+
+def _compile_in_turn(compile_or_load: Callable[[Any], Any], folder: str, signature: Any) -> Any:
+    """The Python workers of a machine start together. One compiles a kernel, and the others wait and then load it.
+
+    Numba's own lock is taken first, so that only one thread of a process ever waits for the file's.
+    """
+    with global_compiler_lock, ExitStack() as stack:
+        if not _is_compiling:  # A kernel that another one calls is compiled within that one's turn.
+            _is_compiling.append(True)
+            stack.callback(_is_compiling.clear)
+            with suppress(ImportError, OSError):  # Without file locks, each process compiles for itself.
+                import fcntl
+
+                fcntl.flock(stack.enter_context(open(os.path.join(folder, "compiling.lock"), "a")), fcntl.LOCK_EX)
+        return compile_or_load(signature)
 
 
 def _digest(function: Any) -> str:

@@ -17,7 +17,7 @@ from quadspark.engines.spark.messages import Batches
 from quadspark.engines.spark.statistics import Statistics, estimate_statistics
 from quadspark.engines.sql.counts import SparkSums
 from quadspark.engines.tiles.planning import model, planner
-from quadspark.engines.tiles.stages.output import Output
+from quadspark.engines.tiles.transfer.output import Output
 from quadspark.runtime.progress import log
 
 # Whatever their shape, so few rows take one task less time than statistics and four shuffles would.

@@ -24,10 +24,10 @@ from quadspark.engines.spark.cluster import Resources, Slots, with_slots
 from quadspark.engines.tiles.planning.tiling import Tiling
 from quadspark.engines.tiles.stages.count import count_tile
 from quadspark.engines.tiles.stages.cut import cut_partition
-from quadspark.engines.tiles.stages.output import Output
 from quadspark.engines.tiles.stages.rank import rank_partition
 from quadspark.engines.tiles.stages.split import split_rows
 from quadspark.engines.tiles.stages.total import total_partition
+from quadspark.engines.tiles.transfer.output import Output
 from quadspark.runtime.properties import rows_per_arrow_batch
 
 LEAST_CHUNK_BYTES = 256

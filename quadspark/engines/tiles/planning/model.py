@@ -40,10 +40,11 @@ class Estimate:
 
     @property
     def tile_bytes(self) -> np.ndarray:
-        """What a tile of each column partition holds, if it spills nothing."""
-        tiling, rows, of = self.tiling, self._rows, self.contents
-        wedges = tiling.wedge_bytes(of.centres, of.first_edges, of.second_edges) / rows
-        return wedges + tiling.end_bytes(of.width, of.closing_lists / rows, of.closing_edges / rows)
+        """What the largest tile of each column partition holds, if it spills nothing."""
+        tiling, of = self.tiling, self.contents
+        share = np.ceil(tiling.partitions / self._rows) / tiling.partitions  # It has whole hash partitions.
+        wedges = tiling.wedge_bytes(of.centres, of.first_edges, of.second_edges) * share
+        return wedges + tiling.end_bytes(of.width, of.closing_lists * share, of.closing_edges * share)
 
     @property
     def tile_task_bytes(self) -> int:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +12,11 @@ from quadspark.engines.local import steps
 from quadspark.engines.protocol import DTYPES
 from quadspark.engines.spark.messages import Mail
 from quadspark.engines.tiles.planning.tiling import HELD_SHARE, LEAST_SPILLED_BYTES, Tiling
+from quadspark.engines.tiles.stages import overflow
 from quadspark.engines.tiles.stages.wedges import ClosingLists, PartialSums, count_on_wedges
 from quadspark.engines.tiles.transfer import wire
-from quadspark.engines.tiles.transfer.spill import Blocks, ranges_within
 
 LEAST_WEDGE_SHARE = 0.4  # of a tile's memory, however much its ends take
-
-
-class _Pass(NamedTuple):
-    """Blocks of a tile's wedges that are counted together, and the factor with which their sums enter the tile's."""
-
-    blocks: list[int]
-    factor: int
 
 
 def count_tile(tiling: Tiling, address: int, mail: Mail) -> Mail:
@@ -42,11 +32,8 @@ def count_tile(tiling: Tiling, address: int, mail: Mail) -> Mail:
     del end_terms, lists
 
     room = _room_for_wedges(tiling, closing)
-    with Blocks[wire.Arrays](room) as wedges:
-        for piece in inbox.pieces(wire.WEDGES):
-            wedges.append(piece, tiling.wedge_bytes(*(len(piece[name]) for name in ("centres", "starts", "ends"))))
-        for blocks, factor in _passes(wedges, room):
-            yield from count_on_wedges(PartialSums(tiling, address, factor), wire.joined(wedges.take(blocks)), closing)
+    for wedges, factor in overflow.passes(tiling, inbox.pieces(wire.WEDGES), room):
+        yield from count_on_wedges(PartialSums(tiling, address, factor), wedges, closing)
 
 
 def _second_round(tiling: Tiling, address: int, end_terms: wire.Arrays, lists: wire.Arrays) -> Mail:
@@ -74,17 +61,3 @@ def _room_for_wedges(tiling: Tiling, closing: ClosingLists) -> float:
     memory = tiling.tile_slots.memory
     taken = tiling.end_bytes(closing.width, len(closing.starts), len(closing.edges.ends))
     return max(memory * HELD_SHARE - taken, memory * LEAST_WEDGE_SHARE, LEAST_SPILLED_BYTES)
-
-
-def _passes(wedges: Blocks[wire.Arrays], room: float) -> Iterator[_Pass]:
-    """One pass, unless the wedges do not fit, as when two giant hubs share their neighbours.
-
-    They are then cut into k parts, and each two parts are counted together. That finds a quadrangle once if its two
-    wedges are in different parts. It finds a triangle, or a quadrangle within one part, k - 1 times, so each part is
-    counted alone as well, with the factor 2 - k.
-    """
-    # The kernels need further room for a start with so many first edges.
-    parts = ranges_within(wedges.sizes, room / 3 if wedges.is_spilled else math.inf)
-    yield from (_Pass([*one, *other], 1) for one, other in combinations(parts, 2))
-    if len(parts) != 2:
-        yield from (_Pass(list(part), 2 - len(parts)) for part in parts)

@@ -11,8 +11,8 @@ from quadspark.engines.local import steps
 from quadspark.engines.protocol import Request, zeros
 from quadspark.engines.spark.messages import Batches, Mail
 from quadspark.engines.tiles.planning.tiling import Tiling, arc_keys, key_positions
-from quadspark.engines.tiles.stages.output import ROWS_PER_BATCH, Output
 from quadspark.engines.tiles.transfer import wire
+from quadspark.engines.tiles.transfer.output import ROWS_PER_BATCH, Output
 
 _OF_NODES = wire.ROUND_SUMS, wire.START_SUMS, wire.CENTRE_SUMS, wire.END_SUMS
 _OF_EDGES = wire.FIRST_EDGE_SUMS, wire.SECOND_EDGE_SUMS, wire.CLOSING_EDGE_SUMS

@@ -1,1 +1,1 @@
-"""How the tasks of the tiles engine move arrays: to other tasks as messages, and to their own disk."""
+"""How the tasks of the tiles engine move arrays: to other tasks, to their own disk, and back to Spark as rows."""

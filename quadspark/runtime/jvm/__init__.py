@@ -16,11 +16,14 @@ from pyspark import SparkConf, SparkContext
 from pyspark.java_gateway import launch_gateway
 
 from quadspark.errors import InputError
+from quadspark.runtime.jvm import class_archive
 from quadspark.runtime.progress import log
 
+JAVA_OPTIONS = "spark.driver.extraJavaOptions"
 _OLDEST_JAVA = 17
 _INSTALL_JAVA = "Install it (apt install openjdk-17-jre-headless, brew install openjdk@17), or set JAVA_HOME."
 _EXIT_SECONDS = 10
+_ARCHIVE_SECONDS = 60
 # Without these the run would seem to hang.
 _SIGNS_OF_WAITING = {
     "has not accepted any resources": "No executor has started yet. Check that the cluster has free cores and memory.",
@@ -29,9 +32,11 @@ _SIGNS_OF_WAITING = {
 
 
 @contextmanager
-def launched(properties: Mapping[str, str]) -> Iterator[None]:
+def launched(properties: Mapping[str, str], share_classes: bool = False) -> Iterator[None]:
     """A JVM for the next SparkContext. Its output goes to the debug log, where credentials are hidden."""
     java = _find_java()
+    if archive := class_archive.find(java, properties) if share_classes else None:
+        properties = {**properties, JAVA_OPTIONS: f"{properties.get(JAVA_OPTIONS, '')} {archive.java_option}"}
     conf = SparkConf(loadDefaults=False).setAll(list(properties.items()))
     last_lines: deque[str] = deque(maxlen=200)
     reading, writing = os.pipe()
@@ -43,11 +48,17 @@ def launched(properties: Mapping[str, str]) -> Iterator[None]:
         raise _start_failure(java, pump, last_lines) from error
     finally:
         os.close(writing)
+    is_archiving, patience = archive is not None and archive.is_new, _EXIT_SECONDS
     try:
         SparkContext._ensure_initialized(gateway=gateway)
         yield
+        if is_archiving:
+            log.info("Saving the classes that Java has loaded, so that Spark starts faster from now on.")
+            patience = _ARCHIVE_SECONDS
     finally:
-        _end(gateway)
+        _end(gateway, patience)
+        if archive and is_archiving:
+            archive.finish(is_whole=gateway.proc.returncode == 0)
 
 
 def _pump(output: IO[str], last_lines: deque[str]) -> None:
@@ -80,10 +91,10 @@ def _start_failure(java: str, pump: threading.Thread, last_lines: deque[str]) ->
     return InputError(f"Spark did not start: {cause.removesuffix('.')}. Check --master and --conf.")
 
 
-def _end(gateway: Any) -> None:
+def _end(gateway: Any, patience: float) -> None:
     SparkContext._gateway = SparkContext._jvm = None
     gateway.proc.stdin.close()  # which tells the JVM to exit
     try:
-        gateway.proc.wait(_EXIT_SECONDS)
+        gateway.proc.wait(patience)
     except subprocess.TimeoutExpired:
         gateway.proc.kill()
