@@ -1,159 +1,108 @@
-"""The tiles engine's model of shuffle and task memory: its table for large clusters, and its error. Linux only.
+"""The tiles engine's plans for graphs that are too large to run here.
 
-python -m benchmarks.sizing                                   the table of docs/sizing.md
-python -m benchmarks.sizing rmat18 rmat20 --columns 4 32      the model beside what Spark and the kernel measure
+python -m benchmarks.sizing             the model's table for 1, 10 and 100 billion edges
+python -m benchmarks.sizing --driver    the driver's memory and time, as a small graph takes the tasks of 100 billion
 """
 
 from __future__ import annotations
 
 import argparse
-import ctypes
-import re
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
-from unittest.mock import patch
+import pickle
+import time
+from collections.abc import Iterator
 
 import numpy as np
 from pyspark.sql import SparkSession
 
-from benchmarks import graphs
-from benchmarks.__main__ import DEFAULT_WORK
 from quadspark.edges import SparkEdges
-from quadspark.engines.protocol import Request
 from quadspark.engines.spark import cluster
-from quadspark.engines.spark.statistics import Statistics, earlier_neighbours, estimate_statistics
-from quadspark.engines.tiles import layout, pipeline
-from quadspark.engines.tiles.output import Output
+from quadspark.engines.spark.statistics import Statistics
+from quadspark.engines.tiles import pipeline
+from quadspark.engines.tiles.planning import planner
+from quadspark.engines.tiles.planning.model import Estimate
+from quadspark.engines.tiles.transfer.output import Output
 from quadspark.measures.registry import request_for
 from quadspark.runtime.session import open_session
 from quadspark.runtime.target import SparkTarget
 from quadspark.settings import Settings
 
-MEAN_DEGREE = 64
 EXPONENT = 2.5
 EXECUTORS, CORES = 50, 8
-SPLITS = {
-    "heap 12g, overhead 20g": {"spark.executor.memory": "12g", "spark.executor.memoryOverhead": "20g"},
-    "heap 32g, default overhead": {"spark.executor.memory": "32g"},
-}
+USUAL_HEAP = {"spark.executor.memory": "32g"}
+SMALL_HEAP = {"spark.executor.memory": "12g", "spark.executor.memoryOverhead": "20g"}
+DRIVER_ROWS = 100_000
 
 
-def power_law(edges: int) -> Statistics:
+def power_law(edges: int, mean_degree: float) -> Statistics:
     """A graph with ids that number its nodes, whose largest degree is ten times the square root of its edges."""
-    bounds = np.geomspace(10 * edges**0.5, MEAN_DEGREE * (EXPONENT - 2) / (EXPONENT - 1), 200)
+    bounds = np.geomspace(10 * edges**0.5, mean_degree * (EXPONENT - 2) / (EXPONENT - 1), 200)
     degrees, shares = np.sqrt(bounds[1:] * bounds[:-1]), np.diff(bounds ** (1 - EXPONENT))
     nodes = shares * 2 * edges / (shares @ degrees)
-    earlier = earlier_neighbours(nodes, degrees, np.full(len(nodes), 0.5))
-    return Statistics(edges, round(degrees[0]), layout.byte_width(nodes.sum()), nodes, degrees, earlier)
+    return Statistics(edges, np.ceil(np.log2(nodes.sum())) / 8, nodes, degrees, np.full(len(nodes), 0.5))
 
 
-def planned(edges: int, properties: dict[str, str], executors: int = EXECUTORS) -> tuple[Statistics, layout.Tiling]:
-    """What a run on YARN would choose."""
-    settings = {"spark.master": "yarn", "spark.executor.cores": str(CORES), **properties}
-    graph = power_law(edges)
-    return graph, layout.plan_tiling(
-        graph, request_for(Settings()), cluster.on_executors(settings.get, executors * CORES, CORES, True)
-    )
+def planned(edges: int, mean_degree: float, memory: dict[str, str]) -> Estimate:
+    """What a run on YARN would choose, if its executors have these properties."""
+    settings = {"spark.master": "yarn", "spark.executor.cores": str(CORES), **memory}
+    resources = cluster.on_executors(settings.get, EXECUTORS * CORES, CORES, can_reserve=True)
+    return planner.plan_tiling(power_law(edges, mean_degree), request_for(Settings()), resources)
 
 
 def table() -> Iterator[str]:
-    yield "| edges | executor | column partitions | tiles | hash partitions | memory of a tile | shuffle |"
-    yield "|--:|---|--:|--:|--:|--:|--:|"
-    for split, properties in SPLITS.items():
+    yield "| edges | mean degree | tiles | shuffle | scratch disk | with a 32g heap: tiles | shuffle | scratch disk |"
+    yield "|--:|--:|--:|--:|--:|--:|--:|--:|"
+    for mean_degree in (17, 64):
         for billions in (1, 10, 100):
-            graph, tiling = planned(billions * 10**9, properties)
-            memory, shuffle = layout.tile_task_bytes(graph, tiling), layout.shuffle_bytes(graph, tiling)
-            counts = f"{tiling.column_partitions:,} | {tiling.tiles:,} | {tiling.partitions:,}"
-            yield f"| {billions} billion | {split} | {counts} | {memory / 1e9:.1f} GB | {shuffle / 1e12:.2f} TB |"
+            plans = [planned(billions * 10**9, mean_degree, memory) for memory in (SMALL_HEAP, USUAL_HEAP)]
+            cells = [
+                f"{plan.tiling.tiles:,} | {plan.shuffle_bytes / 1e12:.2f} TB | {plan.scratch_bytes / 1e12:.2f} TB"
+                for plan in plans
+            ]
+            yield f"| {billions} billion | {mean_degree} | {' | '.join(cells)} |"
 
 
-class Bytes(NamedTuple):
-    shuffle: int
-    partition_task: int
-    tile_task: int
+def driver(spark: SparkSession) -> Iterator[str]:
+    """The driver sees tasks and shuffle blocks, and no messages. So it does the same work for any rows."""
+    start = time.perf_counter()
+    plan = planned(100 * 10**9, 17, SMALL_HEAP)
+    tiling, resources = plan.tiling, cluster.resources(spark, None)
+    yield f"planned in {time.perf_counter() - start:.1f} s, as {len(pickle.dumps(tiling)) / 1e3:.1f} kB for each task"
+    yield f"{tiling.partitions:,} hash partitions, {tiling.tiles:,} tiles, at most {tiling.most_tasks:,} tasks a stage"
+    yield f"{sum(plan.messages.values()):.2g} messages, whose headers are {plan.header_bytes / plan.shuffle_bytes:.1%}"
 
+    java = spark._jvm
+    assert java is not None
+    threads = java.java.lang.management.ManagementFactory.getThreadMXBean()
 
-def watched(stage: Callable[..., Iterator[Any]], report: Path, address: int, inbox: Iterator[Any]) -> Iterator[Any]:
-    """Run a stage, and note how far the worker's resident memory rose above where it began."""
+    def heap_in_use() -> int:
+        java.System.gc()
+        return int(java.Runtime.getRuntime().totalMemory() - java.Runtime.getRuntime().freeMemory())
 
-    def resident(name: str) -> int:
-        return int(re.findall(rf"{name}:\s+(\d+) kB", Path("/proc/self/status").read_text())[0]) * 1024
+    # In local mode the tasks run in the driver's JVM too, so only the scheduler's own threads are timed.
+    def scheduler_seconds() -> float:
+        names = ("dag-scheduler", "dispatcher", "task-result-getter", "map-output", "spark-listener", "QueryStage")
+        own = [one for one in java.Thread.getAllStackTraces().keySet().toArray() if one.getName().startswith(names)]
+        return float(sum(threads.getThreadCpuTime(thread.getId()) for thread in own) / 1e9)
 
-    ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
-    before = resident("VmRSS")
-    yield from stage(address, inbox)
-    with report.open("a") as file:
-        print(resident("VmHWM") - before, file=file)
-
-
-def measure(edges: SparkEdges, tiling: layout.Tiling) -> Bytes:
-    from benchmarks.sizing import watched  # by its module's name, under which the workers find it
-
-    spark, output = edges.rows.sparkSession, Output.of(tiling.request, "long", bipartite=False)
-    context = spark.sparkContext._jsc.sc()
-
-    def written() -> int:
-        context.listenerBus().waitUntilEmpty()
-        return int(context.statusStore().executorList(True).head().totalShuffleWrite())
-
-    with tempfile.TemporaryDirectory() as folder:
-        *stages, last = pipeline.later_stages(tiling, output)
-        reports = [Path(folder, str(number)) for number in range(len(stages))]
-        stages = [
-            stage._replace(task=partial(watched, stage.task, report))
-            for stage, report in zip(stages, reports, strict=True)
-        ]
-        before = written()
-        with patch.object(pipeline, "later_stages", lambda *_: [*stages, last]):
-            rows = pipeline.count(edges, tiling, cluster.resources(spark, None), output)
-        rows.write.format("noop").mode("overwrite").save()
-        peaks = [max(map(int, report.read_text().split())) for report in reports]
-    return Bytes(written() - before, max(peaks[:2] + peaks[3:]), peaks[2])
-
-
-def compare(
-    spark: SparkSession, paths: list[Path], columns: list[int], partitions: int, request: Request
-) -> Iterator[tuple[Path, int, Bytes, Bytes]]:
-    """Each graph and number of column partitions, with the model and the measurement. A first run loads the kernels."""
-    slots = cluster.Slots(1, 1, 256 << 20)
-    for path in paths:
-        rows = spark.read.parquet(str(path))
-        edges = SparkEdges(rows, rows.count())
-        graph = estimate_statistics(edges)
-        if path is paths[0]:
-            measure(SparkEdges(rows.limit(50_000), 50_000), layout.Tiling(request, 2, 2, 1, slots, slots))
-        for count in columns:
-            tiling = layout.Tiling(request, -(-partitions // count) * count, count, 1, slots, slots)
-            sizes = layout.shuffle_bytes, layout.partition_task_bytes, layout.tile_task_bytes
-            yield path, count, Bytes(*(size(graph, tiling) for size in sizes)), measure(edges, tiling)
+    ends = [f"pmod(xxhash64(id, '{side}'), {DRIVER_ROWS // 8}) AS {side}" for side in ("src", "dst")]
+    edges = SparkEdges(spark.range(DRIVER_ROWS, numPartitions=tiling.most_tasks).selectExpr(*ends), DRIVER_ROWS)
+    heap, seconds = heap_in_use(), scheduler_seconds()
+    output = Output.of(tiling.request, "long", bipartite=False)
+    nodes = pipeline.count(edges, tiling, resources, output).groupBy().count()
+    nodes.collect()  # The query keeps its shuffles, and with them their map statuses, for as long as it lives.
+    yield f"the driver's heap grew by {(heap_in_use() - heap) / 1e6:.0f} MB"
+    yield f"its scheduler took {scheduler_seconds() - seconds:.0f} core-seconds"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("graphs", nargs="*", metavar="GRAPH")
-    parser.add_argument("--columns", type=int, nargs="+", default=[4, 32])
-    parser.add_argument("--partitions", type=int, default=8, help="at least")
-    parser.add_argument("--variant", nargs="*", default=[], choices=["weighted", "directed", "edges"])
-    parser.add_argument("--work", type=Path, default=DEFAULT_WORK, metavar="DIR")
-    args = parser.parse_args()
-    if not args.graphs:
+    parser.add_argument("--driver", action="store_true")
+    if not parser.parse_args().driver:
         print(*table(), sep="\n")
         return
-    weighted = "weighted" in args.variant
-    request = request_for(Settings(directed="directed" in args.variant, edges="edges" in args.variant), weighted)
-    paths = [
-        graph.weighted() if weighted else graph.parquet
-        for graph in (graphs.find(name, args.work) for name in args.graphs)
-    ]
-    with open_session(SparkTarget(master="local[1]", conf={"spark.driver.memory": "3g"})) as spark:
-        print("| graph | column partitions | shuffle, MB | partition task, MB | tile task, MB |\n|---|--:|--:|--:|--:|")
-        for path, columns, model, found in compare(spark, paths, args.columns, args.partitions, request):
-            cells = (f"{a / 1e6:,.0f} / {b / 1e6:,.0f} ({a / b - 1:+.0%})" for a, b in zip(model, found, strict=True))
-            print(f"| {path.name.removesuffix('.parquet')} | {columns} | {' | '.join(cells)} |", flush=True)
+    with open_session(SparkTarget(master="local[2]", conf={"spark.driver.memory": "1g"})) as spark:
+        for line in driver(spark):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -13,19 +13,19 @@ SPARK_ENGINES = [MANY_TILES, SQL, pytest.param(ONE_TILE, marks=pytest.mark.slow)
 
 
 @contextmanager
-def engine_options(choice, tile_memory, least_columns=2):
+def engine_options(choice, tile_memory, least_tiles=2):
     """The arguments for a choice. The block fails unless it runs the tiles that were chosen.
 
     The real planner cuts the graph, by a `tile_memory` that is small enough for the test's graph. With
-    `least_columns=1` the nodes are still partitioned, and pass through all stages, but may meet in one tile.
+    `least_tiles=1` the nodes are still partitioned, and pass through all stages, but may meet in one tile.
     """
     with patch.object(pipeline, "count", wraps=pipeline.count) as counts:
         yield {"engine": "sql" if choice == SQL else "tiles"} | (
             {"tile_memory": tile_memory} if choice == MANY_TILES else {}
         )
-    columns = [call.args[1].column_partitions for call in counts.call_args_list]
-    assert bool(columns) == (choice == MANY_TILES)
-    assert not columns or max(columns) >= least_columns, columns
+    tiles = [call.args[1].tiles for call in counts.call_args_list]
+    assert bool(tiles) == (choice == MANY_TILES)
+    assert not tiles or max(tiles) >= least_tiles, tiles
 
 
 def as_flags(options):

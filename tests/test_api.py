@@ -78,7 +78,7 @@ def cached(spark):
 @pytest.mark.parametrize("engine", [ONE_TILE, MANY_TILES, SQL])
 def test_only_the_result_stays_cached_and_the_session_is_unchanged(spark, engine):
     before, settings = cached(spark), spark.sql("SET").collect()
-    with engine_options(engine, "8k", least_columns=1) as options:
+    with engine_options(engine, "8k", least_tiles=1) as options:
         table = quadspark.coefficients(spark.range(100).selectExpr("id AS src", "id + 1 AS dst"), **options)
     assert len(cached(spark) - before) == 1
     quadspark.release(table)

@@ -22,7 +22,7 @@ def frame(spark, graph_frame):
 @pytest.mark.parametrize("engine", [MANY_TILES, SQL])
 def test_triangle_count_and_motif_search_agree(frame, engine):
     """So small a graph passes through all stages of the tiles, but has one tile."""
-    with engine_options(engine, "5k", least_columns=1) as options:
+    with engine_options(engine, "5k", least_tiles=1) as options:
         measured = quadspark.with_coefficients(frame, **options)
     nodes = measured.vertices.collect()
     assert {row["id"]: row["the.club"] for row in nodes} == dict(GRAPH.nodes(data="club"))

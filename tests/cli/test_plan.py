@@ -35,7 +35,7 @@ def test_a_plan_in_memory_writes_nothing(quadspark, edges, cwd):
 def test_a_plan_for_one_tile(quadspark, edges, spark):
     found = table(quadspark("plan", edges, "--engine", "tiles"))
     assert found.items() >= (SIZE | {"engine": "tiles", "tiles": "1"}).items()
-    assert {"memory per task", "shuffle volume"} < found.keys()
+    assert {"memory per task", "shuffle volume", "scratch disk"} < found.keys()
     assert int(found["ordered paths"]) == pytest.approx(WEDGES, rel=0.25)  # one pass cannot rank, so it estimates
 
 

@@ -17,8 +17,8 @@ from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.spark.messages import Messages
 from quadspark.engines.tiles import engine, pipeline
 from quadspark.engines.tiles.planning.tiling import Tiling
-from quadspark.engines.tiles.transfer.output import Output
 from quadspark.engines.tiles.stages.split import split_rows
+from quadspark.engines.tiles.transfer.output import Output
 from quadspark.measures.registry import request_for
 from quadspark.settings import Settings
 from tests.graphs import edge_columns, node_columns
@@ -54,24 +54,33 @@ def input_batches(table, request, rows):
     return table.select(kept).to_batches(rows)
 
 
-def delivered(outboxes):
-    """Each address with its messages, in a run for each kind, as they come out of a shuffle."""
+def table_of(rows, variant):
+    """`rows` are (src, dst, weight, both_ways)."""
+    table = pa.table(dict(zip(("src", "dst", "weight", "both_ways"), zip(*rows, strict=True), strict=True)))
+    return table if variant.weighted and variant.merge != "count" else table.drop_columns("weight")
+
+
+def delivered(outboxes, batch=10**6):
+    """Each address with its messages, in runs of one kind and at most `batch`, as they come out of a shuffle."""
     inboxes = defaultdict(lambda: defaultdict(list))
     for some in chain.from_iterable(outboxes):
         for address, (first, stop) in zip(some.addresses.tolist(), pairwise(some.offsets.tolist()), strict=True):
             for copy in some.copies:
                 inboxes[address + copy][some.kind].append(some.data[first:stop])
 
-    def run(address, kind, pieces):
-        offsets = offsets_of(np.array([len(piece) for piece in pieces]))
-        return Messages(kind, np.full(len(pieces), address), offsets, np.concatenate(pieces))
+    def runs(address):
+        for kind, all_pieces in sorted(inboxes[address].items()):
+            for first in range(0, len(all_pieces), batch):
+                pieces = all_pieces[first : first + batch]
+                offsets = offsets_of(np.array([len(piece) for piece in pieces]))
+                yield Messages(kind, np.full(len(pieces), address), offsets, np.concatenate(pieces))
 
-    return [(to, iter([run(to, *one) for one in sorted(inboxes[to].items())])) for to in sorted(inboxes)]
+    return [(address, runs(address)) for address in sorted(inboxes)]
 
 
-def many_tiles(table, tiling):
+def many_tiles(table, tiling, rows_per_input_partition=None):
     output = Output.of(tiling.request, "id", tiling.bipartite)
-    batches = input_batches(table, tiling.request, 1 + len(table) // 2)
+    batches = input_batches(table, tiling.request, rows_per_input_partition or 1 + len(table) // 2)
     inboxes = delivered(split_rows(tiling, iter([batch])) for batch in batches)
     *middle, last = pipeline.later_stages(tiling, output)
     for stage in middle:

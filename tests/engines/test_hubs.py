@@ -31,7 +31,7 @@ def test_in_memory():
 def test_on_spark(spark, engine):
     """A task that can hold such a hub can hold the one tile too."""
     edges = spark.range(3 * N).selectExpr(f"-1 - id div {N} as src", f"if(id < {N}, id, id - {N}) as dst")
-    with engine_options(engine, "256m", least_columns=1) as options:
+    with engine_options(engine, "256m", least_tiles=1) as options:
         table = quadspark.coefficients(edges, **options)
     assert {tuple(row[:-1]): row[-1] for row in table.groupBy(*COUNTS).count().collect()} == CLOSED_FORMS
     quadspark.release(table)

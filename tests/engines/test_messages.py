@@ -6,21 +6,21 @@ import pytest
 from pyspark.sql import functions as F
 
 from quadspark.engines.spark import messages
-from quadspark.engines.spark.messages import Message
 
 ORDER = ["kind", "sender", "serial", "part"]
 
 
 def chunks_of(*sizes):
     """What one sender's messages to address 0 look like after the shuffle."""
-    outbox = ((0, Message(1, pa.table({"x": np.arange(size)}))) for size in sizes)
+    outbox = (messages.of_table(1, 0, pa.table({"x": np.arange(size)})) for size in sizes)
     chunks = pa.Table.from_batches(messages._to_chunks(outbox, 0, 256)).to_pandas()
     return chunks.rename(columns={"first": "address"})[["address", *ORDER, "data"]]
 
 
 def sizes_read(chunks):
     batches = pa.Table.from_pandas(chunks.sort_values(ORDER), preserve_index=False).to_batches(3)
-    return list(messages._at_each_address(iter(batches), lambda _, inbox: (len(one.table) for one in inbox)))
+    tables = messages._at_each_address(iter(batches), lambda _, inbox: messages.tables(inbox))
+    return [len(table) for _, table in tables]
 
 
 def test_whole_messages_are_read_in_order():
@@ -48,11 +48,11 @@ def test_merged_messages_are_an_error():
 
 def test_senders_that_share_a_task_stay_apart(spark):
     def send(kind, value):
-        outbox = [(0, Message(kind, pa.table({"x": [value]})))]
+        outbox = [messages.of_table(kind, 0, pa.table({"x": [value]}))]
         return messages.send(spark.range(2, numPartitions=2), lambda batches: list(batches) and iter(outbox), 256)
 
     def read(_, inbox):
-        return (batch for message in inbox for batch in message.table.to_batches())
+        return (batch for _, table in messages.tables(inbox) for batch in table.to_batches())
 
     chunks = send(0, 10).union(send(1, 20)).union(send(1, 30)).coalesce(1)
     assert sorted(row.x for row in messages.receive(chunks, 1, read, "x long").collect()) == [10, 10, 20, 20, 30, 30]

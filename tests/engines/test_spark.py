@@ -23,8 +23,8 @@ def ansi(spark, on):
         spark.conf.set("spark.sql.ansi.enabled", before)
 
 
-def check(edges, rows, engine, tile_memory, reference_nodes=(), least_columns=2, **options):
-    with engine_options(engine, tile_memory, least_columns) as chosen:
+def check(edges, rows, engine, tile_memory, reference_nodes=(), least_tiles=2, **options):
+    with engine_options(engine, tile_memory, least_tiles) as chosen:
         table = quadspark.coefficients(edges, **chosen, **options)
     shared = {name: value for name, value in options.items() if name != "nodes"}
     graphs.assert_matches_reference(table, rows, reference_nodes, **shared)
@@ -68,4 +68,4 @@ def test_two_modes_and_merged_weights(spark, engine, merge):
 @pytest.mark.slow
 def test_no_edges(spark, engine):
     nodes = list(range(200))
-    check(graphs.to_spark(spark, []), [], engine, "8k", nodes, least_columns=1, nodes=nodes)
+    check(graphs.to_spark(spark, []), [], engine, "8k", nodes, least_tiles=1, nodes=nodes)

@@ -2,7 +2,7 @@
 
 import random
 import re
-from collections import defaultdict
+from itertools import chain, combinations, product
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +12,12 @@ from quadspark.edges import SIDES, LocalEdges
 from quadspark.engines.kernels import csr
 from quadspark.engines.local import tile
 from quadspark.engines.memory.graph import simple_graph
-from quadspark.engines.tiles.transfer import wire
+from quadspark.engines.tiles import pipeline
+from quadspark.engines.tiles.planning.tiling import Nodes
 from quadspark.engines.tiles.stages.cut import cut_partition
 from quadspark.engines.tiles.stages.rank import rank_partition
 from quadspark.engines.tiles.stages.split import split_rows
+from quadspark.engines.tiles.transfer import wire
 from tests.conftest import ROOT
 from tests.engines import stages
 from tests.engines.stages import Variant
@@ -30,35 +32,47 @@ VARIANTS = [
 ]
 # Hash partitions, and the first position and the row partitions of each column partition. Of 70, most are empty.
 TILINGS = [None, (1, (0,), (1,)), (5, (0, 1, 3), (5, 2, 1)), (2, tuple(range(20)), (2,) * 20), (70, (0, 1), (70, 3))]
+NAMES = ["plain", "lind", "directed", "everything", "bipartite"]
+
+
+def messy_rows(variant):
+    draw, name = random.Random(5), "é{}".format if variant.weighted else int
+    rows = [(*(name(int(24 * draw.random() ** 2)) for _ in SIDES), draw.uniform(1, 9), not n % 7) for n in range(110)]
+    return [*rows, (name(50), name(50), 1.0, False), (name(51), name(52), 1.0, False)]
 
 
 @pytest.mark.parametrize("cut", TILINGS, ids=lambda cut: str(cut and cut[0]))
-@pytest.mark.parametrize("variant", VARIANTS, ids=["plain", "lind", "directed", "everything", "bipartite"])
+@pytest.mark.parametrize("variant", VARIANTS, ids=NAMES)
 def test_against_the_reference(variant, cut):
-    draw, name = random.Random(5), "é{}".format if variant.weighted else int
-    rows = [(*(name(int(24 * draw.random() ** 2)) for _ in SIDES), draw.uniform(1, 9), not n % 7) for n in range(110)]
-    rows += [(name(50), name(50), 1.0, False), (name(51), name(52), 1.0, False)]
-    table = pa.table(dict(zip((*SIDES, "weight", "both_ways"), zip(*rows, strict=True), strict=True)))
-    table = table if variant.merge == "sum" else table.drop_columns("weight")
+    rows = messy_rows(variant)
+    table = stages.table_of(rows, variant)
     found = stages.many_tiles(table, stages.tiling_of(variant, *cut)) if cut else stages.one_tile(table, variant)
+    stages.assert_sums_match_reference(*found, rows, variant)
+
+
+@pytest.mark.parametrize("ids", [[-(2**63), 2**63 - 1, 0, -1, 2**40], [-3, -2, -1, 0, 1], ["", "a", "é", "a ", "aa"]])
+def test_ids_at_the_edges_of_their_type(ids):
+    variant = Variant(edges=True)
+    rows = [(one, other, 1.0, False) for one, other in combinations(ids, 2)][1:]
+    found = stages.many_tiles(stages.table_of(rows, variant), stages.tiling_of(variant, 3, (0, 1), (3, 2)))
     stages.assert_sums_match_reference(*found, rows, variant)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
     """The graph is too large for the reference, so matrix algebra checks it."""
-    stripes = {}
+    rows_with_bitsets = []
 
     def row_index(own_csr, lengths):
         index = csr.row_index(own_csr, lengths)
-        stripes[own_csr.column_partition] = np.diff(index.rows["first_stripe"])
+        rows_with_bitsets.append(np.count_nonzero(np.diff(index.rows["first_stripe"])))
         return index
 
     monkeypatch.setattr(tile, "row_index", row_index)
     table = skewed_rows(3000, 150_000)
     table = table if weighted else table.drop_columns("weight")
-    nodes, _ = stages.many_tiles(table, stages.tiling_of(Variant(weighted=weighted), 6, 3, 2))
-    assert [np.count_nonzero(stripes[column]) > 50 for column in range(3)] == [True] * 3
+    nodes, _ = stages.many_tiles(table, stages.tiling_of(Variant(weighted=weighted), 6, (0, 20, 60), (3, 2, 1)))
+    assert len(rows_with_bitsets) == 6 and min(rows_with_bitsets[:5]) > 50
 
     graph = simple_graph(LocalEdges(table))
     found = nodes.to_pandas().set_index("id").loc[graph.ids.to_numpy()]
@@ -70,21 +84,52 @@ def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
 
 
 def messages_to_tiles(table, tiling):
+    """The address, the kind and the arrays of what the cut stage sends."""
     inboxes = stages.delivered([split_rows(tiling, iter(stages.input_batches(table, tiling.request, len(table))))])
     for task in rank_partition, cut_partition:
         inboxes = stages.delivered(task(tiling, *inbox) for inbox in inboxes)
-    return [(address, message) for address, inbox in inboxes for message in inbox]
+    return [(address, messages.kind, wire.decode(messages)) for address, inbox in inboxes for messages in inbox]
 
 
-def test_a_pass_over_all_wedges_leaves_the_starts_pruned():
-    def start_arcs(variant):
-        sent = messages_to_tiles(table, stages.tiling_of(variant, 16, 16, 1))
-        starts = [message for _, message in sent if message.kind == wire.STARTS]
-        return sum(len(wire.decode(message)["neighbours"]) for message in starts)
+def wedges_in(arrays):
+    """The start, the centre's place and the end of each pair of a first and a second edge in WEDGES messages."""
+    starts, ends = (np.split(arrays[f"{name}s"], np.cumsum(arrays[f"{name}_counts"])[:-1]) for name in ("start", "end"))
+    return [
+        pair for row, lists in enumerate(zip(starts, ends, strict=True)) for pair in product(lists[0], [row], lists[1])
+    ]
 
-    table = skewed_rows(2000, 4000, skew=1)
-    unpruned = 16 * 2 * len(table)
-    assert start_arcs(Variant(lind=True)) == start_arcs(Variant()) < unpruned / 2
+
+@pytest.mark.parametrize("variant", [Variant(), Variant(lind=True)], ids=["plain", "lind"])
+def test_each_wedge_reaches_one_tile_and_no_first_edge_travels_without_one(variant):
+    table = skewed_rows(300, 900).drop_columns("weight")
+    tiling = stages.tiling_of(variant, 8, tuple(range(12)), (8,) * 12)
+    wedges, first_edges, used = [], 0, set()
+    for address, kind, arrays in messages_to_tiles(table, tiling):
+        if kind == wire.WEDGES:
+            first_edges += len(arrays["starts"])
+            start, row, end = np.array(wedges_in(arrays)).T
+            starts, ends = tiling.starts_and_ends(address)
+            places = starts.nodes(start), Nodes(arrays["centres"][row], arrays["sender"][row]), ends.nodes(end)
+            own = [(w, v, u) for w, v, u in zip(*map(tiling.ranks, places), strict=True) if u < w]
+            wedges += own
+            used |= {(address, w, v) for w, v, _ in own}
+    assert len(wedges) == len(set(wedges)) and first_edges == len(used)
+    degrees = simple_graph(LocalEdges(table)).degrees
+    all_wedges = degrees @ (degrees - 1) // 2
+    assert len(wedges) == all_wedges if variant.lind else all(u < v for _, v, u in wedges)
+
+
+def test_a_task_writes_the_same_bytes_however_its_messages_are_batched():
+    variant = Variant("sum", weighted=True, directed=True, edges=True)
+    tiling = stages.tiling_of(variant, 5, (0, 1, 3), (5, 2, 1), memory=4096)
+    batches = stages.input_batches(stages.table_of(messy_rows(variant), variant), variant.request, 20)
+    outboxes = [list(split_rows(tiling, iter([batch]))) for batch in batches]
+    for stage in pipeline.later_stages(tiling, None)[:-1]:
+        whole, singly = (
+            [list(stage.task(*inbox)) for inbox in stages.delivered(outboxes, batch)] for batch in (10**6, 1)
+        )
+        assert [some.data.tobytes() for some in chain(*whole)] == [some.data.tobytes() for some in chain(*singly)]
+        outboxes = whole
 
 
 def test_the_worked_example_in_the_docs():
@@ -92,22 +137,23 @@ def test_the_worked_example_in_the_docs():
     rows = re.search(r"the rows `(.*?)`", page)[1].split()
     shown = [[cell.strip() for cell in line.split("|")[1:-1]] for line in re.findall(r"^\| \w \|.*", page, re.M)]
     table = pa.table({"src": [row[0] for row in rows], "dst": [row[1] for row in rows]})
-    tiling = stages.tiling_of(Variant(), 2, 2, 1)
+    tiling = stages.tiling_of(Variant(), 2, (0, 1), (1, 1))
+    sent = messages_to_tiles(table, tiling)
 
-    names, lists = {}, defaultdict(list)
-    for tile_number, message in messages_to_tiles(table, tiling):
-        arrays, partition = wire.decode(message), message.note["partition"]
-        if message.kind == wire.NODES:
-            names |= {2 * position + partition: name for position, name in enumerate(arrays["id"].to_pylist())}
-            continue
-        ranks = arrays["neighbours"] if message.kind == wire.STARTS else 2 * arrays["ends"] + tile_number
-        for owner, rank in zip(np.repeat(2 * arrays["position"] + partition, arrays["lengths"]), ranks, strict=True):
-            lists[message.kind, tile_number, owner].append(rank)
+    names, lists = {}, {}
+    for address, kind, arrays in sent:
+        if kind == wire.NODES:
+            names |= {2 * at + address - tiling.tiles: name for at, name in enumerate(arrays["id"].to_pylist())}
+    for address, arrays in ((address, arrays) for address, kind, arrays in sent if kind == wire.WEDGES):
+        centres = tiling.ranks(Nodes(arrays["centres"], arrays["sender"])).tolist()
+        for name, span in zip(("start", "end"), tiling.starts_and_ends(address), strict=True):
+            ranks = np.split(tiling.ranks(span.nodes(arrays[f"{name}s"])), np.cumsum(arrays[f"{name}_counts"])[:-1])
+            for centre, own in zip(centres, ranks, strict=True):
+                lists[centre, address, name] = " ".join(names[rank] for rank in own.tolist())
     nodes = {row["id"]: row for row in stages.many_tiles(table, tiling)[0].to_pylist()}
 
     def row_of(rank, name):
-        places = (wire.CSR_ROWS, 0, rank), (wire.CSR_ROWS, 1, rank), (wire.STARTS, 0, rank)
-        listed = [" ".join(names[other] for other in lists[place]) for place in places]
+        listed = [lists.get((rank, address, side), "") for address in (0, 1) for side in ("start", "end")]
         return [name, str(rank), *listed, str(nodes[name]["triangles"]), str(nodes[name]["quadrangles"])]
 
     assert shown == [row_of(rank, name) for rank, name in sorted(names.items())]

@@ -9,8 +9,8 @@ import quadspark
 from quadspark.edges import SparkEdges
 from quadspark.engines import on_spark
 from quadspark.engines.spark.cache import Cache
-from quadspark.engines.tiles import layout
-from quadspark.engines.tiles.layout import Tiling
+from quadspark.engines.tiles.planning import model, planner
+from quadspark.engines.tiles.planning.tiling import Tiling
 from tests import graphs
 from tests.engines.stages import Variant, assert_sums_match_reference
 
@@ -19,15 +19,17 @@ from tests.engines.stages import Variant, assert_sums_match_reference
 def force(monkeypatch):
     """Cut even a small graph in this way, and hand back the tilings that were used."""
 
-    def force(*partitions):
+    def force(partitions, first_positions, row_partitions, most_tasks=2):
         used = []
 
-        def plan_tiling(_, request, resources, bipartite):
-            used.append(Tiling(request, *partitions, resources.executors, resources.executors, bipartite))
-            return used[-1]
+        def plan_tiling(graph, request, resources, bipartite):
+            slots = resources.tasks, resources.executors
+            cut = partitions, first_positions, row_partitions
+            used.append(Tiling(request, *cut, *slots, bipartite, most_tasks=most_tasks))
+            return model.Estimate(graph, used[-1])
 
-        monkeypatch.setattr(layout, "one_tile_bytes", lambda *_: 2**60)
-        monkeypatch.setattr(layout, "plan_tiling", plan_tiling)
+        monkeypatch.setattr(model, "one_tile_bytes", lambda *_: 2**60)
+        monkeypatch.setattr(planner, "plan_tiling", plan_tiling)
         return used
 
     return force
@@ -47,13 +49,13 @@ def check_sums(spark, variant):
 
 
 def test_column_and_row_partitions_with_weights_that_cancel(spark, force):
-    used = force(2, 2, 2)
+    used = force(3, (0, 20), (3, 1))
     check_sums(spark, Variant("sum", weighted=True, directed=True, edges=True))
     assert [tiling.tiles for tiling in used] == [4]
 
 
 def test_two_modes_with_text_ids_and_declared_nodes(spark, force):
-    used, draw = force(2, 2, 1), random.Random(2)
+    used, draw = force(2, (0, 3), (1, 2)), random.Random(2)
     rows = [(f"é{draw.randrange(12)}", f"é{draw.randrange(9)}", 1.0) for _ in range(90)]
     lone = spark.createDataFrame([("é3", "src"), ("é10", "dst"), ("z", "src")], "id string, side string")
     options = {"merge": "count", "bipartite": True}
@@ -65,21 +67,14 @@ def test_two_modes_with_text_ids_and_declared_nodes(spark, force):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "variant",
-    [Variant(weighted=True, lind=True), Variant(weighted=True, directed=True, edges=True)],
-    ids=["nodes", "edges"],
-)
-def test_hubs_that_fit_no_task_are_counted_apart(spark, force, monkeypatch, caplog, variant):
-    force(2, 2, 1)
-    monkeypatch.setattr(layout, "most_hub_rows", lambda *_: 4)
-    with caplog.at_level("INFO", "quadspark"):
-        check_sums(spark, variant)
-    assert "counted by joins" in caplog.text
+def test_linds_coefficient_with_weights_that_cancel(spark, force):
+    used = force(2, (0, 10, 50), (2, 1, 2))
+    check_sums(spark, Variant(weighted=True, lind=True))
+    assert [tiling.tiles for tiling in used] == [5]
 
 
 def test_a_weight_that_could_overflow_is_refused_before_counting(spark, force):
-    used = force(1, 1, 1)
+    used = force(1, (0,), (1,))
     with pytest.raises(quadspark.InputError, match="too large to add up"):
         quadspark.coefficients(graphs.to_spark(spark, [(1, 2, 1e300)]), engine="tiles", weight="weight")
     assert not used

@@ -86,8 +86,7 @@ def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
         cores = properties.cores(spark)
         cost.warn_if_slow(size, "sql", request, cores)
         shuffled = cost.sql_shuffle_bytes(size, request)
-        disk = cost.in_bytes(shuffled + cost.sums_bytes(size, request))
-        needs: dict[str, Any] = {"engine": "sql", "shuffle volume": cost.in_bytes(shuffled), "scratch disk": disk}
+        needs: dict[str, Any] = {"engine": "sql"} | _disk_needs(shuffled, shuffled + cost.sums_bytes(size, request))
         return _estimates(size, needs, _seconds(size, "sql", request, cores), cores)
 
     plan = tiles.plan(edges, request, settings.tile_memory, graph)
@@ -102,9 +101,12 @@ def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:
         count, seconds = many.tiling.tiles, many.seconds
         memory = max(many.tile_task_bytes, many.partition_task_bytes)
         shuffled, disk = many.shuffle_bytes, many.scratch_bytes
-    sizes = {"memory per task": memory, "shuffle volume": shuffled, "scratch disk": disk}
-    needs = {"engine": "tiles", "tiles": count} | {name: cost.in_bytes(value) for name, value in sizes.items()}
+    needs = {"engine": "tiles", "tiles": count, "memory per task": cost.in_bytes(memory)} | _disk_needs(shuffled, disk)
     return _estimates(size, needs, seconds, resources.cores)
+
+
+def _disk_needs(shuffled: int, on_disk: int) -> dict[str, Any]:
+    return {"shuffle volume": cost.in_bytes(shuffled), "scratch disk": cost.in_bytes(on_disk)}
 
 
 def _seconds(size: cost.Size, engine: str, request: Request, cores: int) -> float:

@@ -15,7 +15,6 @@ from quadspark.engines.tiles.planning.contents import Profile
 from quadspark.engines.tiles.planning.tiling import HELD_SHARE, Tiling, step_bytes
 
 MESSAGE_BYTES = 100  # its footer, and Spark's header of its row
-CYCLE_SHARE = 0.5  # of the edges that a tile gets, those that lie on one of its cycles
 BYTES_PER_SHUFFLED_ROW = 12  # on the way to one tile
 
 # Core-seconds.
@@ -107,6 +106,11 @@ class Estimate:
     @property
     def shuffle_bytes(self) -> int:
         return int(sum(self.shuffles.values()))
+
+    @property
+    def header_bytes(self) -> float:
+        """The part of the shuffle that grows with the number of messages."""
+        return MESSAGE_BYTES * sum(self.messages.values())
 
     @property
     def scratch_bytes(self) -> int:

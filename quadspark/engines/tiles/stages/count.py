@@ -43,7 +43,7 @@ def _second_round(tiling: Tiling, address: int, end_terms: wire.Arrays, lists: w
     of_starts, of_ends, types = {}, {}, request.declared("sums", "private_sums")
     for name, neighbour_sum in request.declared("second_round").items():
         dtype, factors = DTYPES[types[name].kind], steps.factors(neighbour_sum, attributes)
-        by_end = np.zeros(width, dtype)
+        by_end: np.ndarray = np.zeros(width, dtype)
         by_end[end_terms["ends"]] = end_terms[name]
         of_starts[name] = row_sums.sum_over_rows(offsets, ends, by_end, factors)
         terms = np.repeat(lists[name].astype(dtype, copy=False), lists["lengths"])

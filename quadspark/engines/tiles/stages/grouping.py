@@ -36,7 +36,7 @@ def by_target(targets: np.ndarray, count: int) -> Groups:
 def hash_partitions(ids: np.ndarray | pa.Array, partitions: int) -> np.ndarray:
     found = np.empty(len(ids), np.uint32)
     if isinstance(ids, np.ndarray):
-        passes.integer_partitions(np.require(ids, np.int64, "CAW"), partitions, found)
+        passes.integer_partitions(np.require(ids, np.int64, ["C", "A", "W"]), partitions, found)
     else:
         passes.text_partitions(*text_buffers(ids), partitions, found)
     return found
@@ -74,7 +74,7 @@ class NodeNumbers:
 
     def take_from(self, rows: wire.Arrays) -> np.ndarray:
         """Take the `id` and any `side` out of the rows, and return the number of each row's node."""
-        named = {name: rows.pop(name) for name in ("id", "side") if name in rows}
+        named: wire.Arrays = {name: rows.pop(name) for name in ("id", "side") if name in rows}
         if not self.nodes:
             self.nodes, (numbers,) = number_nodes(named)
             return numbers

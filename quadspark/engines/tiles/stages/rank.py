@@ -60,7 +60,7 @@ def _node_values(tiling: Tiling, slices: Blocks[MergedArcs], node_count: int) ->
     def own_arcs() -> Iterator[steps.Arcs]:
         return (steps.Arcs(arcs.lists.neighbours, arcs.lists.attributes) for arcs in slices)
 
-    values = {"degree": np.zeros(node_count, np.int64)}
+    values: Sums = {"degree": np.zeros(node_count, np.int64)}
     if "weight" in tiling.request.attributes:
         values["largest_weight"] = np.zeros(node_count)
     for nodes, attributes in own_arcs():

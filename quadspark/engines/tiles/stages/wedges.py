@@ -165,7 +165,7 @@ def _starts(sums: PartialSums, keys: np.ndarray, by_first_edge: Sums, closing: C
             firsts=closing.edges.firsts.take(lists), counts=closing.edges.counts.take(lists)
         ),
         weights=own.get("weight", NO_WEIGHTS),
-        directions=REVERSED.take(own.get("direction", NO_DIRECTIONS)),  # They came as their centres see them.
+        directions=REVERSED[own.get("direction", NO_DIRECTIONS)],  # They came as their centres see them.
     )
     return _SomeStarts(numbers, starts, {name: own[f"far_{name}"][offsets[:-1]] for name in request.wedge_values})
 

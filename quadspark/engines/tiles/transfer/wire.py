@@ -83,7 +83,7 @@ class Inbox:
         while (messages := self._next) is not None and messages.kind == kind:
             totals = total + offsets_of(_read_lengths(messages.data, messages.offsets[:-1].copy()))
             first, total = 0, totals[-1]
-            for stop in np.flatnonzero(np.diff(totals // self._piece_bytes)) + 1:
+            for stop in (np.flatnonzero(np.diff(totals // self._piece_bytes)) + 1).tolist():
                 yield decode(_end_to_end([*waiting, _between(messages, first, stop)]))
                 waiting, first = [], stop
             if first < len(messages.addresses):
@@ -211,7 +211,9 @@ def _array(column: pa.ChunkedArray) -> np.ndarray | pa.Array:
 def _runs(offsets: np.ndarray, values: np.ndarray | pa.Array) -> Iterator[_Run]:
     if isinstance(values, np.ndarray):
         # Numba would compile the kernels once more for arrays that are read-only.
-        yield _Run(offsets, np.require(values, requirements="CAW").view(f"u{values.itemsize}"), is_packed=True)
+        yield _Run(
+            offsets, np.require(values, requirements=["C", "A", "W"]).view(f"u{values.itemsize}"), is_packed=True
+        )
         return
     text_offsets, text = text_buffers(values)
     text_offsets = text_offsets.astype(np.int64)

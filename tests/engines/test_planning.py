@@ -6,16 +6,17 @@ from collections import deque
 import numpy as np
 import pytest
 
-from benchmarks import graphs, sizing
+from benchmarks import graphs, model_error, sizing
 from quadspark.edges import LocalEdges
-from quadspark.engines import cost
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.engines.spark import cluster
 from quadspark.engines.spark.cluster import MIB, Resources, Slots
 from quadspark.engines.spark.statistics import Statistics
-from quadspark.engines.tiles import layout, pipeline
-from quadspark.engines.tiles.output import Output
-from quadspark.engines.tiles.split import split_rows
+from quadspark.engines.tiles import pipeline
+from quadspark.engines.tiles.planning import planner
+from quadspark.engines.tiles.stages.split import split_rows
+from quadspark.engines.tiles.transfer.output import Output
+from tests.conftest import ROOT
 from tests.engines import stages
 from tests.engines.stages import Variant
 from tests.engines.test_kernels import skewed_rows
@@ -60,19 +61,20 @@ def test_the_overhead_on_kubernetes(properties, factor):
     assert memory / MIB == 40_000 * factor - 384 - 200
 
 
-@pytest.mark.parametrize(("edges", "most_shuffle"), [(10**9, 0.2e12), (10**10, 2.5e12)])
-def test_the_model_gives_the_shuffle_that_the_docs_state(edges, most_shuffle):
+def test_the_model_gives_the_table_in_the_docs():
     """This holds the model to its published figures. The tests below hold it to what the tasks really take."""
-    graph, tiling = sizing.planned(edges, sizing.SPLITS["heap 12g, overhead 20g"])
-    assert layout.shuffle_bytes(graph, tiling) < most_shuffle
+    assert "\n".join(sizing.table()) in (ROOT / "docs" / "sizing.md").read_text(encoding="utf-8")
+
+
+def test_spark_s_tasks_do_not_grow_with_the_graph():
+    tiling = sizing.planned(10**11, 17, sizing.USUAL_HEAP).tiling
+    assert tiling.most_tasks <= planner.MOST_TASKS < min(tiling.partitions, tiling.tiles)
 
 
 def exact_statistics(table):
-    """A class for each node, with its true degree and number of earlier neighbours."""
-    graph = simple_graph(LocalEdges(table))
-    degrees, earlier = graph.degrees.astype(float), graph.earlier_neighbours.astype(float)
-    most_rows = np.bincount(np.concatenate([table["src"], table["dst"]])).max()
-    return Statistics(len(table), most_rows, 2, np.ones(len(degrees)), degrees, earlier)
+    """A class for each node, with its true degree."""
+    degrees = simple_graph(LocalEdges(table)).degrees.astype(float)
+    return Statistics(len(table), 2, np.ones(len(degrees)), np.sort(degrees)[::-1], np.full(len(degrees), 0.5))
 
 
 def peak_of(stage, address, inbox):
@@ -95,8 +97,8 @@ def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):
     table = skewed_rows(40_000, 600_000 // (1 + 3 * variant.weighted), skew=2)
     table = table if variant.weighted else table.drop_columns("weight")
     slots = Slots(1, 1, memory)
-    tiling = layout.plan_tiling(exact_statistics(table), variant.request, Resources(slots, slots))
-    assert tiling.column_partitions > 1 and tiling.partitions > 1
+    tiling = planner.plan_tiling(exact_statistics(table), variant.request, Resources(slots, slots)).tiling
+    assert tiling.tiles > 1 and tiling.partitions > 1
 
     output = Output.of(variant.request, "id", bipartite=False)
     inboxes = stages.delivered(split_rows(tiling, iter([batch])) for batch in table.to_batches(100_000))
@@ -108,15 +110,8 @@ def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):
     assert memory / 4 < max(peaks) < memory, [peak / memory for peak in peaks]
 
 
-def test_executors_with_little_overhead_get_a_warning(caplog):
-    for split, is_warned in (("heap 12g, overhead 20g", False), ("heap 32g, default overhead", True)):
-        cost.warn_if_tiles_are_small(sizing.planned(10**10, sizing.SPLITS[split])[1].column_partitions)
-        assert ("memoryOverhead" in caplog.text) == is_warned
-
-
 @pytest.mark.slow
 def test_the_model_is_near_the_measured_shuffle_and_memory(spark, tmp_path):
-    ((*_, model, measured),) = sizing.compare(
-        spark, [graphs.find("rmat18", tmp_path).parquet], [2], 4, Variant().request
-    )
-    assert model._asdict() == pytest.approx(measured._asdict(), rel=0.25)
+    path = graphs.find("rmat18", tmp_path).parquet
+    ((estimate, measured),) = model_error.compare(spark, path, Variant().request, 64 * MIB, [2])
+    assert model_error.modelled(estimate)._asdict() == pytest.approx(measured._asdict(), rel=0.25)
