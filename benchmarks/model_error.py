@@ -38,7 +38,7 @@ from quadspark.settings import Settings
 
 VARIATIONS = {
     "plain": request_for(Settings()),
-    "weight": request_for(Settings(), weighted=True),
+    "weight": request_for(Settings(), True),
     "edges": request_for(Settings(edges=True)),
     "directed": request_for(Settings(directed=True)),
 }

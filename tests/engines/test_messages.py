@@ -14,7 +14,7 @@ def chunks_of(*sizes):
     """What one sender's messages to address 0 look like after the shuffle."""
     outbox = (messages.of_table(1, 0, pa.table({"x": np.arange(size)})) for size in sizes)
     chunks = pa.Table.from_batches(messages._to_chunks(outbox, 0, 256)).to_pandas()
-    return chunks.rename(columns={"first": "address"})[["address", *ORDER, "data"]]
+    return chunks.rename(columns={"first": "address"})[["address", *ORDER, "parts", "data"]]
 
 
 def sizes_read(chunks):

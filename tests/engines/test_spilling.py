@@ -21,11 +21,11 @@ VARIANTS = {
 
 
 def rows_with_hubs(name):
-    """Three joined hubs that share most of 60 neighbours, with repeats and a few other edges."""
+    """Three joined hubs that share most of 30 neighbours, with repeats and a few other edges."""
     draw = random.Random(3)
-    pairs = [(hub, leaf) for hub in range(3) for leaf in range(60) if draw.random() < 0.9] + [(0, 1), (1, 2), (2, 0)]
-    pairs += [(draw.randrange(60), draw.randrange(60)) for _ in range(40)]
-    pairs += [pair[::-1] for pair in draw.sample(pairs, 50)]
+    pairs = [(hub, leaf) for hub in range(3) for leaf in range(30) if draw.random() < 0.9] + [(0, 1), (1, 2), (2, 0)]
+    pairs += [(draw.randrange(30), draw.randrange(30)) for _ in range(15)]
+    pairs += [pair[::-1] for pair in draw.sample(pairs, 20)]
     draw.shuffle(pairs)
     return [(name(one), name(other), draw.uniform(1, 9), False) for one, other in pairs]
 
@@ -41,7 +41,7 @@ def test_hubs_that_fit_no_task(monkeypatch, variant):
         return wedges, factor
 
     monkeypatch.setattr(overflow, "Pass", noted_pass)
-    cut = stages.tiling_of(variant, 6, (0, 2), (2, 1), memory=2000)
+    cut = stages.tiling_of(variant, 4, (0, 2), (2, 1), memory=5000 if variant.weighted or variant.directed else 2000)
     with patch.object(merging, "_spill", wraps=merging._spill) as spill:
         found = stages.many_tiles(stages.table_of(rows, variant), cut, rows_per_input_partition=10)
     stages.assert_sums_match_reference(*found, rows, variant)

@@ -1,7 +1,10 @@
 """Every way to cut a graph gives the reference's sums of nodes, edges and directions."""
 
+import os
 import random
 import re
+import subprocess
+import sys
 from itertools import chain, combinations, product
 
 import numpy as np
@@ -81,6 +84,16 @@ def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
         triangles, quadrangles = cycles_by_algebra(matrix_of(graph, graph.weights))
         assert found["weighted_triangles"].to_numpy() == pytest.approx(triangles, rel=1e-9)
         assert found["weighted_quadrangles"].to_numpy() == pytest.approx(quadrangles, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_no_kernel_reaches_outside_an_array(tmp_path):
+    """Kernels check no index, so a fault of this kind could damage other memory and leave the counts right."""
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    files = [f"tests/engines/test_{name}.py" for name in ("stages", "spilling", "wire")]
+    command = [sys.executable, "-m", "pytest", "-q", *files]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | checked, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
 
 
 def messages_to_tiles(table, tiling):

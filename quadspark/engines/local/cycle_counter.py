@@ -60,7 +60,7 @@ class CycleCounter:
             self._types |= {"weighted_quadrangles": np.float64, "weighted_triangles": np.float64}
             self._totals = np.zeros(width)
             self.centre_sums["weighted_quadrangles"] = np.zeros(len(tile.csr.offsets) - 1)
-        self.end_sums = taken(self._zeros(width), slice(tile.width))
+        self.end_sums = self._zeros(width)
         self.second_edge_sums: Sums = {}
 
         byte_counters = np.zeros(columns, np.uint8)

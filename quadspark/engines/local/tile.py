@@ -49,7 +49,7 @@ class Tile:
         self, request: Request, csr: Csr, earlier: np.ndarray, width: int, end_values: Sums, threads: int
     ) -> None:
         """`earlier` says how many ends of each row come before its centre, and all ends are below `width`."""
-        self.csr, self.earlier = csr, earlier
+        self.csr, self.earlier, self.width = csr, earlier, width
         arrays = TileArrays(csr, row_index(csr, earlier), width, end_values)
         self._shared = SharedArrays(earlier)
         self._counters = [CycleCounter(arrays, self._shared, "weight" in request.attributes) for _ in range(threads)]
@@ -75,7 +75,7 @@ class Tile:
         return own
 
     def end_sums(self) -> Sums:
-        return _added(one.end_sums for one in self._all_passes())
+        return taken(_added(one.end_sums for one in self._all_passes()), slice(self.width))
 
     def centre_sums(self) -> Sums:
         return _added(one.centre_sums for one in self._all_passes()) | {"quadrangles": self._shared.centre_quadrangles}

@@ -1,4 +1,4 @@
-"""Chooses the tiling that the model expects to be fastest, among those whose tasks fit their memory."""
+"""Chooses the tiling that the model expects to be cheapest, among those whose tasks fit their memory."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ LEAST_WAVES = 4  # of the tasks of a stage, where it has the addresses for them
 BYTES_PER_TASK = 256 << 20  # of all shuffles
 # Spark keeps a block for each pair of tasks in two successive stages, so their number must not grow with the graph.
 MOST_TASKS = 4096
-HOPELESS_STEPS = 3  # The search ends when so many steps towards more column partitions have each been slower.
+HOPELESS_STEPS = 3  # The search ends when so many steps towards more column partitions have each been worse.
 
 
 def plan_tiling(graph: Statistics, request: Request, resources: Resources, bipartite: bool = False) -> Estimate:
@@ -69,7 +69,7 @@ def _search(graph: Statistics, tiling: Tiling, profile: Profile) -> Iterator[Est
         yield (choice := cut_into(graph, tiling, profile, columns))
         steps_since_best = 0 if _badness(choice) < best else steps_since_best + 1
         best = min(best, _badness(choice))
-        columns += 1 + columns // 3
+        columns += 1 + max(columns // 3, choice.tiling.column_partitions // 16)
 
 
 def _first_positions(tiling: Tiling, profile: Profile, columns: int) -> tuple[int, ...]:
@@ -87,9 +87,12 @@ def _first_positions(tiling: Tiling, profile: Profile, columns: int) -> tuple[in
 
 
 def _badness(estimate: Estimate) -> tuple[float, float]:
-    """How many times too large the largest tile is, or 1 if it fits, and then the time."""
+    """How many times too large the largest tile is, or 1 if it fits, and then the product of time and shuffle.
+
+    The model of time knows no limit of network or disk, so a tenth less shuffle is taken to be worth a tenth more time.
+    """
     misfit = estimate.tile_bytes.max() / (PLANNED_SHARE * estimate.tiling.tile_slots.memory)
-    return max(1.0, round(misfit, 2)), estimate.seconds
+    return max(1.0, round(misfit, 2)), estimate.seconds * estimate.shuffle_bytes
 
 
 def _round_up(number: float, multiple: int) -> int:

@@ -88,7 +88,7 @@ def count_on_wedges(sums: PartialSums, wedges: wire.Arrays, closing: ClosingList
         return Nodes(centres.positions[rows], centres.partitions[rows])
 
     for some in _whole_starts(keys, step_bytes(sums.tiling.tile_slots) // request.bytes.tile_step_edge):
-        numbers, starts, values = _starts(sums, keys[some], by_first_edge, closing)
+        numbers, starts, values = _starts(sums, keys[some], by_first_edge, closing, tile.width)
         first_sums = edge_zeros(request, len(starts.rows), arcs)
         own = tile.count(starts, values, first_sums, closing_sums)
         yield from _send_start_sums(sums, numbers, starts, own, first_sums, centre_at)
@@ -141,7 +141,7 @@ class _SomeStarts(NamedTuple):
     values: Sums  # the measures' `wedge_values`
 
 
-def _starts(sums: PartialSums, keys: np.ndarray, by_first_edge: Sums, closing: ClosingLists) -> _SomeStarts:
+def _starts(sums: PartialSums, keys: np.ndarray, by_first_edge: Sums, closing: ClosingLists, width: int) -> _SomeStarts:
     request, first_start = sums.tiling.request, keys[0] >> passes.START_SHIFT
     most = min(len(keys), int((keys[-1] >> passes.START_SHIFT) - first_start) + 1)
     numbers, earlier, lists = np.empty((3, most), np.uint32)
@@ -157,7 +157,7 @@ def _starts(sums: PartialSums, keys: np.ndarray, by_first_edge: Sums, closing: C
     entries = grouped.entries[: offsets[-1]]
     own = wire.take(by_first_edge, entries)
     starts = Starts(
-        limits=sums.ends.count_before(sums.starts.nodes(numbers)),
+        limits=np.minimum(sums.ends.count_before(sums.starts.nodes(numbers)), np.uint32(width)),
         offsets=offsets,
         earlier=earlier[:count],
         rows=own.get("rows", entries),
