@@ -6,7 +6,6 @@ python -m benchmarks.model_error bipartite18 tensor18 --columns 4 32 300 --varia
 from __future__ import annotations
 
 import argparse
-import ctypes
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -31,6 +30,7 @@ from quadspark.engines.tiles.planning.model import Estimate
 from quadspark.engines.tiles.planning.tiling import Tiling
 from quadspark.engines.tiles.transfer.output import Output
 from quadspark.measures.registry import request_for
+from quadspark.runtime.machine import release_freed_memory
 from quadspark.runtime.properties import short_arrow_batches
 from quadspark.runtime.session import open_session
 from quadspark.runtime.target import SparkTarget
@@ -68,7 +68,7 @@ def watched(stage: Callable[..., Iterator[Any]], report: Path, address: int, inb
     def resident(name: str) -> int:
         return int(re.findall(rf"{name}:\s+(\d+) kB", Path("/proc/self/status").read_text())[0]) * 1024
 
-    ctypes.CDLL(None).malloc_trim(0)
+    release_freed_memory()
     Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
     before = resident("VmRSS")
     yield from stage(address, inbox)

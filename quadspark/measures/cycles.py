@@ -34,7 +34,7 @@ class Cycles(Measure):
     bytes = Bytes(
         memory_row=9,
         memory_node=130,
-        partition_arc=40,
+        partition_arc=22,
         partition_arc_ids=4,
         partition_node=64,
         tile_first_edge=10,
@@ -44,7 +44,7 @@ class Cycles(Measure):
         tile_closing_list=16,
         tile_centre=42,
         tile_end_and_thread=18,
-        shuffle_list=2,
+        shuffle_list=1.2,
         shuffle_term=2,
         shuffle_node=3,
         shuffle_start=3,
@@ -53,7 +53,7 @@ class Cycles(Measure):
     edge_bytes = Bytes(
         memory_row=20,
         memory_row_and_thread=4,
-        partition_arc=16,
+        partition_arc=12,
         partition_arc_ids=2,
         tile_step_edge=8,
         tile_second_edge_and_thread=4,

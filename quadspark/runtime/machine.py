@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 from pathlib import Path
 
@@ -19,6 +20,12 @@ def machine_memory(root: Path = Path("/")) -> int:
             own = Path(group.lstrip("/"))
             limits += map(int, filter(str.isdigit, (_read(root / mount / each / name) for each in (own, *own.parents))))
     return min(limits)
+
+
+def release_freed_memory() -> None:
+    """Hand back to the system what glibc's allocator keeps of freed arrays, and cannot reuse for larger ones."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _usable_cores() -> int:

@@ -28,7 +28,7 @@ class Directed(Measure):
         memory_row=18,
         memory_node=100,
         memory_node_and_thread=100,
-        partition_arc=16,
+        partition_arc=12,
         partition_node=64,
         tile_first_edge=5,
         tile_step_edge=24,

@@ -46,7 +46,7 @@ class Weighted(Measure):
     bytes = Bytes(
         memory_row=25,
         memory_node=100,
-        partition_arc=36,
+        partition_arc=30,
         partition_node=96,
         tile_first_edge=12,
         tile_step_edge=24,

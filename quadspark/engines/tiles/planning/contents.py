@@ -13,6 +13,8 @@ import numpy as np
 from quadspark.engines.spark.statistics import Statistics
 
 BINS = 48
+PACKED_BLOCK = 32  # as in `transfer.packing`, which the driver does not load
+LARGEST_STEP_OVER_MEAN = 3  # in such a block
 
 
 class Contents(NamedTuple):
@@ -20,6 +22,7 @@ class Contents(NamedTuple):
 
     centres: np.ndarray
     first_edges: np.ndarray
+    saved_bits: np.ndarray  # by the first edges that stand in long lists, and so are packed as small steps
     second_edges: np.ndarray
     wedges: np.ndarray  # those whose end comes before the centre
     all_wedges: np.ndarray  # those that the tiles get, which are more only for a pass over all wedges
@@ -63,7 +66,8 @@ class Profile:
         ends = self._share_between(first, stop) if self._all_wedges else closing
         after_first_end = (1 - self._share_before(first) - ends / (1 + np.maximum(degrees * ends, 1))).clip(0)
         tiles_reached = rows * _any_of(degrees - 1, after_first_end / rows)
-        first_edges = degrees * after_first_end * _any_of(degrees - 1, ends) @ self.nodes
+        first_edges_of_bin = degrees * after_first_end * _any_of(degrees - 1, ends) * self.nodes
+        first_edges = first_edges_of_bin.sum(axis=1)
         members = (np.minimum(stop, self.bounds[1:]) - np.maximum(first, self.bounds[:-1])).clip(0)
 
         later = (self.bounds[1:] - np.maximum(first, self.bounds[:-1])).clip(0)
@@ -72,6 +76,7 @@ class Profile:
         return Contents(
             centres=tiles_reached * _any_of(degrees, ends) @ self.nodes,
             first_edges=first_edges,
+            saved_bits=(first_edges_of_bin * _saved_bits(degrees * after_first_end / rows)).sum(axis=1),
             second_edges=tiles_reached * degrees * ends @ self.nodes,
             wedges=self._wedges(first, closing),
             all_wedges=self._wedges(first, ends),
@@ -108,6 +113,12 @@ def _any_of(draws: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The chance of at least one hit in so many draws. Less than one draw is the chance that there is one."""
     draws = draws.clip(0)
     return np.minimum(draws, 1) * (1 - (1 - chance.clip(0, 1)) ** np.maximum(draws, 1))
+
+
+def _saved_bits(lengths: np.ndarray) -> np.ndarray:
+    """What each entry of a sorted list saves in the blocks that lie within the list, where only its step is stored."""
+    lengths = lengths.clip(1)
+    return (1 - PACKED_BLOCK / lengths).clip(0) * np.log2(lengths / LARGEST_STEP_OVER_MEAN)
 
 
 def _running(amounts: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ class Estimate:
         cut = of.end_terms * (1 + each.shuffle_term)  # END_TERMS
         cut += of.closing_lists * (1 + each.shuffle_term) + of.closing_edges * (end + attribute)  # CLOSING_EDGES
         cut += of.centres * (1 + _width(rows * nodes / of.centres.clip(1)))  # WEDGES
-        cut += of.first_edges * (start + carried) + of.second_edges * (end + carried)
+        cut += of.first_edges * (start + carried) - of.saved_bits / 8 + of.second_edges * (end + carried)
         count = (of.end_terms + of.closing_lists) * (1 + each.shuffle_term)  # ROUND_SUMS
         # A wedge is on a cycle only if its start has another to the same end.
         closed = 1 - np.exp(-np.sqrt(of.wedges / (of.width * of.starts).clip(1)))

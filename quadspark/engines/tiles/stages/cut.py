@@ -16,6 +16,7 @@ from quadspark.engines.tiles.stages import routing
 from quadspark.engines.tiles.stages.grouping import NodeNumbers
 from quadspark.engines.tiles.transfer import wire
 from quadspark.engines.tiles.transfer.spill import Blocks, ranges_within
+from quadspark.runtime.machine import release_freed_memory
 
 
 class _Arrived(NamedTuple):
@@ -57,7 +58,9 @@ def cut_partition(tiling: Tiling, partition: int, mail: Mail) -> Mail:
         del edges
         yield from router.closing_edges()
         for some in ranges_within(pending.sizes, room):
-            yield from router.wedges(routing.in_key_order(wire.joined(pending.take(some))))
+            arcs = routing.in_key_order(wire.joined(pending.take(some)))
+            release_freed_memory()
+            yield from router.wedges(arcs)
 
 
 def _with_scaled_weights(request: Request, arrays: wire.Arrays, largest_weight: float) -> wire.Arrays:

@@ -20,6 +20,7 @@ from quadspark.engines.tiles.planning.tiling import Nodes, Tiling, step_bytes
 from quadspark.engines.tiles.stages import passes
 from quadspark.engines.tiles.stages.grouping import to_partitions
 from quadspark.engines.tiles.transfer import wire
+from quadspark.runtime.machine import release_freed_memory
 
 BYTES_PER_SENT_SUM = 64
 Locate = Callable[[np.ndarray], Nodes]  # gives the nodes that belong to some places in arrays of sums
@@ -78,8 +79,10 @@ class PartialSums:
 def count_on_wedges(sums: PartialSums, wedges: wire.Arrays, closing: ClosingLists) -> Mail:
     """Count on the arrays of some WEDGES messages. This empties `wedges`, to free their memory."""
     request = sums.tiling.request
+    release_freed_memory()  # of the pieces in which the wedges came
     centres = Nodes(wedges.pop("centres"), wedges.pop("sender"))
     keys, by_first_edge = _sorted_first_edges(wedges, sums.starts.count_before(centres))
+    release_freed_memory()
     tile = _tile(sums, wedges, centres, closing)
     arcs = len(keys) + len(tile.csr.ends)
     closing_sums = edge_zeros(request, len(closing.edges.ends), arcs)
