@@ -23,7 +23,10 @@ def machine_memory(root: Path = Path("/")) -> int:
 
 
 def release_freed_memory() -> None:
-    """Hand back to the system what glibc's allocator keeps of freed arrays, and cannot reuse for larger ones."""
+    """Hand back to the system what Arrow's and glibc's allocators keep of freed arrays."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
 

@@ -32,7 +32,7 @@ JOBS = {
     "tiles-everything": Job("run", EVERYTHING, "--tile-memory 512k", 6_000, 300, MANY_TILES),
     "one-tile": Job("run", "--weight weight --merge mean --edges", "--engine tiles", 6_000, 300, "Engine: tiles"),
     "copied-rows": Job("run", "", f"--where={ALWAYS_TRUE_BY_CHANCE}", 6_000, 300, "Engine: tiles"),
-    "hubs": Job("run", "--weight weight --merge sum", "--tile-memory 1m", 30_000, 3_000, "counted by joins"),
+    "hubs": Job("run", "--weight weight --merge sum", "--tile-memory 1m", 40_000, 3_000, MANY_TILES),  # which spills
     "sql": Job("run", "--weight weight --merge mean --bipartite", "--engine sql", 3_000, 300, "Engine: sql"),
     "sql-everything": Job("run", EVERYTHING, "--engine sql", 3_000, 100, "Engine: sql"),
     "significance": Job("significance", "--samples 8 --by site", "--engine tiles", 3_000, 300, "sample: "),

@@ -21,6 +21,7 @@ from pyspark.sql import functions as F
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.spark.row_order import in_fixed_order
+from quadspark.runtime.machine import release_freed_memory
 
 # A chunk goes to the addresses `first`, `first + step`, ... `last`. It is number `part` of its message's `parts`.
 _ROUTE = {"first": "i4", "last": "i4", "step": "i4"}
@@ -169,7 +170,7 @@ def _at_each_address(batches: Batches, handle: Callable[[int, Mail], Iterator[An
         inbox = _checked_messages(runs)
         yield from handle(address, inbox)
         deque(inbox, maxlen=0)  # The last check comes after the last message.
-        pa.default_memory_pool().release_unused()
+        release_freed_memory()
 
 
 def _runs(batches: Batches) -> Iterator[_Chunks]:

@@ -14,6 +14,7 @@ from quadspark.engines.tiles.planning.tiling import Tiling
 from quadspark.engines.tiles.stages.grouping import NodeNumbers, by_target, hash_partitions, inverse, number_nodes
 from quadspark.engines.tiles.transfer import wire
 from quadspark.engines.tiles.transfer.spill import Blocks, ranges_within
+from quadspark.runtime.machine import release_freed_memory
 
 _WEIGHT_MERGES = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add, "count": np.add}
 
@@ -61,6 +62,7 @@ def _numbered(tiling: Tiling, pieces: list[wire.Arrays], numbers: NodeNumbers) -
     """Move the pieces into rows with the number of a `node`, the `id` and any `side` of a neighbour, and attributes."""
     rows = wire.joined(pieces)
     pieces.clear()
+    release_freed_memory()
     far_side = {"side": 1 - rows["side"]} if tiling.bipartite else {}
     rows["node"] = numbers.take_from(rows)
     rows["id"] = rows.pop("neighbour")
