@@ -2,7 +2,7 @@
 
   python -m benchmarks.on_spark small FILE         a small CSV file, against a job that only starts Spark and copies it
   python -m benchmarks.on_spark hub 20000000       one hub of this degree, in tiles of 256m, checked against `memory`
-  python -m benchmarks.on_spark kill tensor24.2    spark-submit on two small executors, of which one is killed
+  python -m benchmarks.on_spark kill tensor26      spark-submit on two small executors, of which one is killed
 
 The exit status is 1 if a run fails or an answer is wrong.
 """
@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import signal
 import statistics
 import sys
@@ -22,11 +23,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks import agreement, cluster, contenders, graphs, process, report
+from benchmarks import agreement, cluster, contenders, graphs, process, report, stages
 from benchmarks.__main__ import DEFAULT_WORK
 from benchmarks.race import Race
 
-LIMIT = 3600
+LIMIT = 3 * 3600
 JOB = Path(__file__).resolve().parent.parent / "jobs" / "coefficients.py"
 BARE_JOB = """
 import sys
@@ -74,9 +75,9 @@ def kill(args: argparse.Namespace, folder: Path) -> bool:
     if graph.known_answer is None:
         sys.exit("Only a tensor graph has a known answer.")
     settings = {"executor.cores": 1, "cores.max": 2, "executor.memory": f"{HEAP_MIB}m", "ui.enabled": "false"}
-    settings |= {"executor.memoryOverhead": f"{OVERHEAD_MIB}m", "eventLog.enabled": "true", "eventLog.dir": folder}
-    settings |= {"eventLog.compress": "false", "eventLog.rolling.enabled": "false"}
-    flags = [word for key, value in settings.items() for word in ("--conf", f"spark.{key}={value}")]
+    settings |= {"executor.memoryOverhead": f"{OVERHEAD_MIB}m"}
+    properties = {f"spark.{key}": value for key, value in settings.items()} | stages.event_log_properties(folder)
+    flags = [word for key, value in properties.items() for word in ("--conf", f"{key}={value}")]
     flags += [str(JOB), str(graph.parquet), "--output", str(folder / "out"), "--engine", "tiles"]
     flags += ["--tile-memory", args.tile_memory] if args.tile_memory else []
 
@@ -85,18 +86,20 @@ def kill(args: argparse.Namespace, folder: Path) -> bool:
 
     with cluster.standalone(folder / "cluster") as running:
         command = [str(cluster.SPARK_BIN / "spark-submit"), "--master", running.url, *flags]
-        start, killed = time.perf_counter(), None
+        start, killed = time.time(), None
+        free = least_free = shutil.disk_usage(folder).free
         with process.started(command, log, cluster.spark_environment()) as job:
             print(cluster.await_line(job, log, r"Tiles: .*", LIMIT)[0])
             before = events("StageCompleted")
             while job.poll() is None:
                 process.sample(running.workers, usage)
+                least_free = min(least_free, shutil.disk_usage(folder).free)
                 if killed is None and events("StageCompleted") >= before + 2:
                     for pid in set(process.members(running.workers[:1])) - {running.workers[0]}:
                         os.kill(pid, signal.SIGKILL)
-                    killed = time.perf_counter() - start
-                time.sleep(0.5)
-        seconds = time.perf_counter() - start
+                    killed = time.time() - start
+                time.sleep(2)
+        seconds = time.time() - start
     if job.returncode != 0 or killed is None or not events("ExecutorRemoved"):
         return _failed(log)
     found, known = pq.read_table(folder / "out" / "nodes"), graph.known_answer()
@@ -104,6 +107,8 @@ def kill(args: argparse.Namespace, folder: Path) -> bool:
     print(f"{graph.rows:,} edges ({16 * graph.rows / 1e9:.1f} GB as rows) in {seconds:.0f} s; killed at {killed:.0f} s")
     print(f"executors: {2 * (HEAP_MIB + OVERHEAD_MIB) * 2**20 / 1e9:.1f} GB granted; resident peak, with both workers'")
     print(f"daemons, {usage.peak_bytes / 1e9:.1f} GB; largest Python worker {usage.worker_peak_bytes / 1e9:.2f} GB")
+    print(f"disk: {(free - least_free) / 1e9:.1f} GB at the peak, with the lost executor's files and the result")
+    print(*stages.table(stages.read_stages(next(folder.glob("app-*"))), start, start + seconds, graph.rows), sep="\n")
     print(f"{len(found):,} of {len(known):,} nodes: {verdict}")
     return verdict == agreement.AGREES and len(found) == len(known)
 

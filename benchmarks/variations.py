@@ -1,6 +1,7 @@
-"""What edges, groups and directions cost: python -m benchmarks.variations [CASE...] [--graph rmat20] [--engine E]
+"""What weights, edges, groups and directions cost: python -m benchmarks.variations [CASE...] [--graph rmat20]
 
 Each case times whole commands, from the start of the process to the last file written, and gives their ratio.
+Flags that this program does not know, such as --tile-memory, go to `quadspark run`.
 """
 
 from __future__ import annotations
@@ -17,8 +18,13 @@ import pyarrow.parquet as pq
 
 from benchmarks import graphs
 from benchmarks.process import timed
+from quadspark.edges import LocalEdges
+from quadspark.engines.memory import counts
+from quadspark.engines.memory.graph import simple_graph
+from quadspark.measures.registry import request_for
+from quadspark.settings import Settings
 
-CASES = ("edges", "directed", "groups", "networkit")
+CASES = ("weight", "edges", "directed", "groups", "networkit", "repair")
 NODES_PER_GROUP = 100
 TIME_LIMIT = 3600
 
@@ -27,7 +33,7 @@ def seconds(source: Path, flags: Sequence[str], args: argparse.Namespace) -> flo
     """The best of some runs. In memory, one more comes first, which may have to compile the kernels."""
     output, log = args.work / "variations", args.work / "variations.log"
     command = [sys.executable, "-m", "quadspark", "run", str(source), "--output", str(output), "--overwrite"]
-    command += ["--engine", args.engine, *flags]
+    command += ["--engine", args.engine, *args.run_flags, *flags]
     runs = [timed(command, log, TIME_LIMIT) for _ in range(args.repeats + (args.engine == "memory"))]
     if any(run.exit_status != 0 for run in runs):
         sys.exit(f"A run failed. See {log}.")
@@ -72,8 +78,21 @@ def against_networkit(source: Path) -> tuple[float, float]:
     return theirs, ours
 
 
+def repaired_share(source: Path, sigma: float) -> str:
+    """How much of a graph with lognormal weights is read again, for the nodes whose weighted sums cancel."""
+    rows = pq.read_table(source)
+    weights = np.random.default_rng(graphs.DEFAULT_SEED).lognormal(0, sigma, len(rows))
+    request = request_for(Settings(), has_weights=True)
+    graph = simple_graph(LocalEdges(rows.append_column("weight", pa.array(weights))), attributes=request.attributes)
+    is_cancelled, degrees = counts.count(graph, request).nodes["cancelled"], graph.degrees.astype(np.int64)
+    neighbours = graph.neighbours[np.repeat(is_cancelled, degrees)]
+    arcs = (len(neighbours) + degrees[np.unique(neighbours)].sum()) / degrees.sum()
+    wedges = degrees[neighbours].sum() / len(rows)
+    return f"{is_cancelled.sum():,} of {len(degrees):,} nodes; {arcs:.2%} of the arcs; {wedges:.2f} wedges for each row"
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("cases", nargs="+", choices=CASES, metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--graph", default="rmat20", help="a file, or a family and a scale")
     parser.add_argument("--engine", default="memory")
@@ -81,7 +100,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--rows", type=int, default=500, metavar="N", help="of each group")
     parser.add_argument("--repeats", type=int, default=2, metavar="N")
     parser.add_argument("--work", type=Path, default=Path(".benchmark"), metavar="DIR")
-    args = parser.parse_args(argv)
+    parser.add_argument("--sigma", type=float, default=3, help="of the lognormal weights, for `repair`")
+    args, args.run_flags = parser.parse_known_args(argv)
     args.work.mkdir(parents=True, exist_ok=True)
 
     def show(what: str, time: float, other: str, other_time: float) -> None:
@@ -89,11 +109,14 @@ def main(argv: Sequence[str] | None = None) -> None:
             f"{args.engine}: {what} {time:.2f} s, {other} {other_time:.2f} s, ratio {time / other_time:.2f}", flush=True
         )
 
-    if flags := [f"--{case}" for case in ("edges", "directed") if case in args.cases]:
+    if cases := [case for case in ("weight", "edges", "directed") if case in args.cases]:
         graph = graphs.find(args.graph, args.work)
         plain = seconds(graph.parquet, [], args)
-        for flag in flags:
-            show(f"{graph.name} {flag}", seconds(graph.parquet, [flag], args), "without", plain)
+        for case in cases:
+            source, flag = (graph.weighted(), "--weight=weight") if case == "weight" else (graph.parquet, f"--{case}")
+            show(f"{graph.name} --{case}", seconds(source, [flag], args), "without", plain)
+    if "repair" in args.cases:
+        print(repaired_share(graphs.find(args.graph, args.work).parquet, args.sigma))
     if "groups" in args.cases:
         many, one = small_graphs(args.groups, args.rows, args.work)
         what = f"{args.groups:,} graphs of {args.rows:,} rows"

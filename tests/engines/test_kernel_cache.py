@@ -29,6 +29,23 @@ def test_the_sources_of_a_kernel_are_all_that_it_imports():
     assert "quadspark.cli.main" not in reached
 
 
+def test_of_processes_that_start_together_one_compiles(tmp_path):
+    program = "import numpy as np; from quadspark.engines.tiles.transfer.packing import pack as k"
+    program += "; o = np.zeros(1, np.int64); print('ready', flush=True); input()"
+    program += "; k(o.astype('u8'), o, o.astype('u1'), o[:0]); print(len(k.stats.cache_misses))"
+    options = {
+        "env": shell(NUMBA_CACHE_DIR=tmp_path),
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "text": True,
+    }
+    workers = [subprocess.Popen([sys.executable, "-c", program], cwd=ROOT, **options) for _ in range(2)]
+    assert [worker.stdout.readline() for worker in workers] == ["ready\n"] * 2
+    for worker in workers:
+        print(file=worker.stdin, flush=True)
+    assert sorted(worker.communicate()[0].strip() for worker in workers) == ["0", "1"]
+
+
 @pytest.mark.parametrize("zipped", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["folder", "zip"])
 def test_an_edit_of_an_imported_formula_compiles_a_kernel_again(tmp_path, zipped):
     package = tmp_path / "source" / "quadspark"

@@ -1,0 +1,61 @@
+"""The second local run on a machine saves Java's classes, and later ones read them."""
+
+import os
+
+import pytest
+
+from quadspark.runtime.jvm import class_archive
+from tests.cli.conftest import EXAMPLE, clean_environment, finish, start
+
+
+@pytest.fixture
+def find(tmp_path, monkeypatch):
+    """Looks for the archive of a Java and a Spark that are only folders."""
+    for folder in ("lib/server", "jars"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "lib/server/classes.jsa").touch()
+    monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path / "cache"), "SPARK_HOME": str(tmp_path)})
+    return lambda properties=(): class_archive.find(str(tmp_path / "bin" / "java"), dict(properties))
+
+
+def write(archive, is_whole=True):
+    assert archive.is_new
+    archive.draft.touch()
+    archive.finish(is_whole)
+
+
+def test_one_run_writes_the_archive_and_it_is_not_the_first(find):
+    assert find() is None
+    archive = find()
+    assert find() is None
+    write(archive)
+    assert find() == (archive.path, False)
+
+
+def test_an_archive_that_was_cut_short_is_neither_read_nor_tried_again(find):
+    find()
+    write(archive := find(), is_whole=False)
+    assert (find(), find(), archive.draft.exists()) == (None, None, False)
+
+
+def test_each_class_path_has_its_own_and_few_are_kept(find, tmp_path):
+    for name in "abcd":
+        find({"spark.driver.extraClassPath": name})
+        write(find({"spark.driver.extraClassPath": name}))
+    assert len(list(tmp_path.glob("cache/quadspark/*.jsa"))) == class_archive.KEPT_ARCHIVES
+
+
+@pytest.mark.parametrize("variable", [("SPARK_SUBMIT_OPTS", ""), ("XDG_CACHE_HOME", os.devnull)])
+def test_none_with_the_user_s_java_options_or_without_a_cache(find, variable):
+    os.environ.update([variable])
+    assert [find(), find(), find()] == [None] * 3
+
+
+@pytest.mark.slow
+def test_three_runs_with_a_real_java(tmp_path):
+    environment = clean_environment(XDG_CACHE_HOME=tmp_path / "a cache")
+    environment = {name: value for name, value in environment.items() if name not in class_archive._OWN_OPTIONS}
+    runs = [finish(start("plan", EXAMPLE, "--engine=sql", "--master=local[1]", env=environment)) for _ in range(3)]
+    assert [(done.status, "Saving the classes" in done.err) for done in runs] == [(0, False), (0, True), (0, False)]
+    assert len(list(tmp_path.glob("a cache/quadspark/*.jsa"))) == 1
+    assert runs[0].out == runs[2].out
