@@ -35,6 +35,7 @@ def quadspark(cwd, capsys):
 def clean_environment(**changes):
     """A user's environment: without what the tests set up for their own session."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_", "SPARK_"))}
+    kept["SPARK_SUBMIT_OPTS"] = ""  # so that no test depends on whether its run is the one that saves Java's classes
     return kept | {name: str(value) for name, value in changes.items()}
 
 

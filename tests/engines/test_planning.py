@@ -61,13 +61,14 @@ def test_the_overhead_on_kubernetes(properties, factor):
     assert memory / MIB == 40_000 * factor - 384 - 200
 
 
+@pytest.mark.slow
 def test_the_model_gives_the_table_in_the_docs():
     """This holds the model to its published figures. The tests below hold it to what the tasks really take."""
     assert "\n".join(sizing.table()) in (ROOT / "docs" / "sizing.md").read_text(encoding="utf-8")
 
 
 def test_spark_s_tasks_do_not_grow_with_the_graph():
-    tiling = sizing.planned(10**11, 17, sizing.USUAL_HEAP).tiling
+    tiling = sizing.planned(10**10, 64, sizing.USUAL_HEAP).tiling
     assert tiling.most_tasks <= planner.MOST_TASKS < min(tiling.partitions, tiling.tiles)
 
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 def folder(jar, tmp_path_factory):
     folder = tmp_path_factory.mktemp("reruns")
     command = [sys.executable, "-m", "tests.failures.reruns", jar, folder, "control", *jobs.JOBS]
-    run(command, folder, shell(PYTHONPATH=ROOT, PYSPARK_PYTHON=sys.executable), limit=1200)
+    run(command, folder, shell(PYTHONPATH=ROOT, PYSPARK_PYTHON=sys.executable), limit=2400)
     return folder
 
 

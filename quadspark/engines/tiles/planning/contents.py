@@ -12,7 +12,7 @@ import numpy as np
 
 from quadspark.engines.spark.statistics import Statistics
 
-BINS = 48
+BINS = 32
 PACKED_BLOCK = 32  # as in `transfer.packing`, which the driver does not load
 LARGEST_STEP_OVER_MEAN = 3  # in such a block
 

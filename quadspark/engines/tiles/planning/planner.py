@@ -20,6 +20,7 @@ PLANNED_SHARE = 0.62
 ENDS_SHARE = 0.2  # of a tile, for the sums of its ends
 
 TILES_PER_SLOT = 2  # at least, so that the cores end together
+SPARE_TILES = 0.01  # The share by which there may be more than are needed, which shortens the search.
 LEAST_WAVES = 4  # of the tasks of a stage, where it has the addresses for them
 BYTES_PER_TASK = 256 << 20  # of all shuffles
 # Spark keeps a block for each pair of tasks in two successive stages, so their number must not grow with the graph.
@@ -53,8 +54,8 @@ def cut_into(graph: Statistics, tiling: Tiling, profile: Profile, columns: int) 
     # A binary search for all column partitions at once. The numbers of a tile's starts must fit their bits.
     fewest = np.full(tiling.column_partitions, math.ceil(2 * profile.node_count / MOST_NUMBERS))
     enough = np.full(tiling.column_partitions, tiling.partitions)
-    while (fewest < enough).any():
-        middle = (fewest + enough) // 2
+    while (fewest < enough * (1 - SPARE_TILES)).any():
+        middle = np.sqrt(fewest * enough).astype(np.int64)
         fits = estimate(middle).tile_bytes <= PLANNED_SHARE * tiling.tile_slots.memory
         fewest, enough = np.where(fits, fewest, np.minimum(middle + 1, enough)), np.where(fits, middle, enough)
     seconds = estimate(enough).tile_seconds + 1e-9
