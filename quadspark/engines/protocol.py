@@ -59,7 +59,7 @@ class Bytes(NamedTuple):
     memory_node_and_thread: int = 0
     # The peak of the task of a hash partition.
     partition_arc: int = 0
-    partition_arc_ids: int = 0  # copies of an id, and not bytes
+    partition_arc_ids: int = 0  # copies of the id of each distinct neighbour, and not bytes
     partition_node: int = 0
     # The peak of the task of a tile. Its first edges are counted in steps, and take more room in their step.
     tile_first_edge: int = 0

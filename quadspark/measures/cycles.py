@@ -35,7 +35,7 @@ class Cycles(Measure):
         memory_row=9,
         memory_node=130,
         partition_arc=22,
-        partition_arc_ids=4,
+        partition_arc_ids=3,
         partition_node=64,
         tile_first_edge=10,
         tile_step_edge=32,

@@ -55,8 +55,9 @@ class Estimate:
     def partition_task_bytes(self) -> int:
         """The peak of the task that has the hash partition of the largest hub."""
         graph, tiling = self.graph, self.tiling
-        of_hub = graph.size.max_degree * tiling.bytes_per_arc
-        held = of_hub + (partition_bytes(graph, tiling) - of_hub) / tiling.partitions
+        of_hub = graph.size.max_degree * tiling.bytes_per_arc()
+        distinct_share = min(1.0, self._profile.lists(tiling.partitions) / max(2 * graph.rows, 1))
+        held = of_hub + (partition_bytes(graph, tiling, distinct_share) - of_hub) / tiling.partitions
         return int(self._unless_spilled(held, tiling.partition_slots.memory) + 2 * tiling.batch_bytes)
 
     @cached_property
@@ -145,10 +146,10 @@ class Estimate:
         return held if self.tiling.request.needs_all_wedges else min(held, HELD_SHARE * memory)
 
 
-def partition_bytes(graph: Statistics, tiling: Tiling) -> float:
-    """What the tasks of all hash partitions hold, added up."""
+def partition_bytes(graph: Statistics, tiling: Tiling, distinct_share: float = 1.0) -> float:
+    """What the tasks of all hash partitions hold, added up. The default share gives the most that they may hold."""
     per_node = tiling.request.bytes.partition_node + 3 * max(graph.id_bytes, 8)
-    return 2 * graph.rows * tiling.bytes_per_arc + graph.size.nodes * per_node
+    return 2 * graph.rows * tiling.bytes_per_arc(distinct_share) + graph.size.nodes * per_node
 
 
 def one_tile_bytes(rows: int, nodes: int, id_bytes: float, request: Request, threads: int) -> int:

@@ -113,16 +113,15 @@ class Tiling:
         """The most that a task gets from the JVM at once, and about the most that it decodes at once."""
         return min(LARGEST_BATCH, int(min(self.partition_slots.memory, self.tile_slots.memory) * BATCH_SHARE))
 
-    @property
-    def bytes_per_arc(self) -> float:
-        """The peak of a hash partition's task for each of its arcs, if each leads to a neighbour of its own."""
+    def bytes_per_arc(self, distinct_share: float = 1.0) -> float:
+        """The peak of a hash partition's task for each arc, if this share of them lead to a neighbour of their own."""
         each = self.request.bytes
-        return each.partition_arc + each.partition_arc_ids * max(self.id_bytes, 8)
+        return each.partition_arc + (1 + each.partition_arc_ids * distinct_share) * max(self.id_bytes, 8)
 
     @property
     def arcs_at_once(self) -> int:
         """How many arcs the task of a hash partition can hold. It takes more in slices, from its disk."""
-        return int(max(self.partition_slots.memory * HELD_SHARE, LEAST_SPILLED_BYTES) / self.bytes_per_arc)
+        return int(max(self.partition_slots.memory * HELD_SHARE, LEAST_SPILLED_BYTES) / self.bytes_per_arc())
 
     def wedge_bytes(self, centres: Any, first_edges: Any, second_edges: Any) -> Any:
         """What a tile's task holds for so many of each. These may be numbers or arrays."""
