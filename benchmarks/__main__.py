@@ -2,6 +2,7 @@
 
   scripts/benchmark rmat18 edges.csv --run memory tiles networkit
   scripts/benchmark rmat20 --run memory memory:text memory:weighted --memory
+  scripts/benchmark rmat20 --run tiles tiles:128m      in one task, and with that --tile-memory
   scripts/benchmark rmat20 --run memory --peer 'other=/opt/other/count {csr} {output}'
 
 Every contender starts from a file whose making is not timed, and ends with its answer on disk. Kernels are compiled

@@ -21,6 +21,7 @@ from quadspark.errors import InputError
 
 ENGINES = ("memory", "tiles", "sql")
 FORMS = ("text", "strings", "weighted")
+_TILES_OF_A_SIZE = re.compile(r"tiles:(\d+[kmg])")
 BUILT_IN = (*ENGINES, *peers.IN_MEMORY, *peers.ON_SPARK)
 
 
@@ -46,16 +47,14 @@ class Contender:
     on_spark: bool = False
 
 
-def _engine(name: str) -> Contender:
-    engine, _, form = name.partition(":")
-
+def _engine(name: str, engine: str, form: str = "", tile_memory: str | None = None) -> Contender:
     def command(graph: BenchmarkGraph, output: Path, setup: Setup) -> list[str]:
         source = getattr(graph, form)() if form else graph.parquet
         words = [sys.executable, "-m", "quadspark", "run", str(source), "--output", str(output), "--engine", engine]
         if form == "weighted":
             words += ["--weight", "weight"]
-        if engine == "tiles" and setup.tile_memory:
-            words += ["--tile-memory", setup.tile_memory]
+        if engine == "tiles" and (size := tile_memory or setup.tile_memory):
+            words += ["--tile-memory", size]
         return words if engine == "memory" else words + setup.spark_flags()
 
     def answer(output: Path) -> pa.Table:
@@ -102,7 +101,9 @@ def find(name: str, external: Mapping[str, str]) -> Contender:
     if name in external:
         return _external(name, external[name])
     if engine in ENGINES and form in ("", *FORMS):
-        return _engine(name)
+        return _engine(name, engine, form)
+    if sized := _TILES_OF_A_SIZE.fullmatch(name):
+        return _engine(name, engine, tile_memory=sized[1])
     if name in BUILT_IN:
         return _peer(name)
     raise InputError(

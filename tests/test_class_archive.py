@@ -1,11 +1,24 @@
 """The second local run on a machine saves Java's classes, and later ones read them."""
 
 import os
+import subprocess
+import sys
+from pathlib import Path
 
+import pyspark
 import pytest
 
 from quadspark.runtime.jvm import class_archive
-from tests.cli.conftest import EXAMPLE, clean_environment, finish, start
+from tests.cli.conftest import clean_environment
+from tests.conftest import ROOT
+
+SHOW_MAPPED_FILES = """
+from pyspark import SparkContext
+from quadspark.runtime import jvm
+
+with jvm.launched({}, share_classes=True):
+    print(open(f"/proc/{SparkContext._gateway.proc.pid}/maps").read())
+"""
 
 
 @pytest.fixture
@@ -52,10 +65,10 @@ def test_none_with_the_user_s_java_options_or_without_a_cache(find, variable):
 
 
 @pytest.mark.slow
-def test_three_runs_with_a_real_java(tmp_path):
-    environment = clean_environment(XDG_CACHE_HOME=tmp_path / "a cache")
+def test_three_starts_of_a_real_java(tmp_path):
+    environment = clean_environment(XDG_CACHE_HOME=tmp_path / "a cache", SPARK_HOME=Path(pyspark.__file__).parent)
     environment = {name: value for name, value in environment.items() if name not in class_archive._OWN_OPTIONS}
-    runs = [finish(start("plan", EXAMPLE, "--engine=sql", "--master=local[1]", env=environment)) for _ in range(3)]
-    assert [(done.status, "Saving the classes" in done.err) for done in runs] == [(0, False), (0, True), (0, False)]
-    assert len(list(tmp_path.glob("a cache/quadspark/*.jsa"))) == 1
-    assert runs[0].out == runs[2].out
+    command = [sys.executable, "-c", SHOW_MAPPED_FILES]
+    runs = [subprocess.check_output(command, cwd=ROOT, env=environment, text=True) for _ in range(3)]
+    (archive,) = tmp_path.glob("a cache/quadspark/*.jsa")
+    assert [str(archive) in mapped for mapped in runs] == [False, False, True]
