@@ -2,7 +2,7 @@
 
   python -m benchmarks.on_spark small FILE         a small CSV file, against a job that only starts Spark and copies it
   python -m benchmarks.on_spark hub 20000000       one hub of this degree, in tiles of 256m, checked against `memory`
-  python -m benchmarks.on_spark kill tensor26      spark-submit on two small executors, of which one is killed
+  python -m benchmarks.on_spark kill tensor24.2    spark-submit on two small executors, of which one is killed
 
 The exit status is 1 if a run fails or an answer is wrong.
 """

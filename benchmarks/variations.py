@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pyarrow as pa
@@ -84,11 +85,13 @@ def repaired_share(source: Path, sigma: float) -> str:
     weights = np.random.default_rng(graphs.DEFAULT_SEED).lognormal(0, sigma, len(rows))
     request = request_for(Settings(), has_weights=True)
     graph = simple_graph(LocalEdges(rows.append_column("weight", pa.array(weights))), attributes=request.attributes)
-    is_cancelled, degrees = counts.count(graph, request).nodes["cancelled"], graph.degrees.astype(np.int64)
+    with patch("quadspark.measures.weighted.local.repair"):  # It would clear the marks.
+        is_cancelled = counts.count(graph, request).nodes["cancelled"]
+    degrees = graph.degrees.astype(np.int64)
     neighbours = graph.neighbours[np.repeat(is_cancelled, degrees)]
     arcs = (len(neighbours) + degrees[np.unique(neighbours)].sum()) / degrees.sum()
     wedges = degrees[neighbours].sum() / len(rows)
-    return f"{is_cancelled.sum():,} of {len(degrees):,} nodes; {arcs:.2%} of the arcs; {wedges:.2f} wedges for each row"
+    return f"{is_cancelled.sum():,} of {len(degrees):,} nodes; a share of {arcs:.1e} of the arcs; {wedges:.1e} wedges for each row"
 
 
 def main(argv: Sequence[str] | None = None) -> None:
