@@ -91,7 +91,8 @@ def repaired_share(source: Path, sigma: float) -> str:
     neighbours = graph.neighbours[np.repeat(is_cancelled, degrees)]
     arcs = (len(neighbours) + degrees[np.unique(neighbours)].sum()) / degrees.sum()
     wedges = degrees[neighbours].sum() / len(rows)
-    return f"{is_cancelled.sum():,} of {len(degrees):,} nodes; a share of {arcs:.1e} of the arcs; {wedges:.1e} wedges for each row"
+    nodes = f"{is_cancelled.sum():,} of {len(degrees):,} nodes"
+    return f"{nodes}; a share of {arcs:.1e} of the arcs; {wedges:.1e} wedges for each row"
 
 
 def main(argv: Sequence[str] | None = None) -> None:
