@@ -2,7 +2,7 @@
 
   python -m benchmarks.on_spark small FILE         a small CSV file, against a job that only starts Spark and copies it
   python -m benchmarks.on_spark hub 20000000       one hub of this degree, in tiles of 256m, checked against `memory`
-  python -m benchmarks.on_spark kill tensor24.2    spark-submit on two small executors, of which one is killed
+  python -m benchmarks.on_spark kill tensor25.2    spark-submit on two small executors, of which one is killed
 
 The exit status is 1 if a run fails or an answer is wrong.
 """
@@ -37,7 +37,7 @@ rows = spark.read.csv(sys.argv[1], header=True)
 rows.mapInArrow(lambda batches: batches, rows.schema).write.parquet(sys.argv[2])
 spark.stop()
 """
-HEAP_MIB, OVERHEAD_MIB = 900, 1300
+HEAP_MIB, OVERHEAD_MIB = 900, 3700  # Two such executors have less than the 9.9 GB of rows in `tensor25.2`.
 
 
 def small(args: argparse.Namespace, folder: Path) -> bool:
