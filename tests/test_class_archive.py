@@ -51,6 +51,15 @@ def test_an_archive_that_was_cut_short_is_neither_read_nor_tried_again(find):
     assert (find(), find(), archive.draft.exists()) == (None, None, False)
 
 
+def test_a_run_that_fails_leaves_the_writing_to_the_next(find):
+    find()
+    archive = find()
+    archive.draft.touch()
+    archive.postpone()
+    assert not archive.draft.exists()
+    assert find() == archive
+
+
 def test_each_class_path_has_its_own_and_few_are_kept(find, tmp_path):
     for name in "abcd":
         find({"spark.driver.extraClassPath": name})
@@ -64,11 +73,24 @@ def test_none_with_the_user_s_java_options_or_without_a_cache(find, variable):
     assert [find(), find(), find()] == [None] * 3
 
 
-@pytest.mark.slow
-def test_three_starts_of_a_real_java(tmp_path):
-    environment = clean_environment(XDG_CACHE_HOME=tmp_path / "a cache", SPARK_HOME=Path(pyspark.__file__).parent)
+def start_java(tmp_path, script=SHOW_MAPPED_FILES, **variables):
+    variables |= {"XDG_CACHE_HOME": tmp_path / "a cache", "SPARK_HOME": Path(pyspark.__file__).parent}
+    environment = clean_environment(**variables)
     environment = {name: value for name, value in environment.items() if name not in class_archive._OWN_OPTIONS}
-    command = [sys.executable, "-c", SHOW_MAPPED_FILES]
-    runs = [subprocess.check_output(command, cwd=ROOT, env=environment, text=True) for _ in range(3)]
+    return subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=environment, text=True, capture_output=True)
+
+
+@pytest.mark.slow
+def test_starts_of_a_real_java_of_which_the_second_fails(tmp_path):
+    scripts = [SHOW_MAPPED_FILES, f"{SHOW_MAPPED_FILES}    raise KeyError", SHOW_MAPPED_FILES, SHOW_MAPPED_FILES]
+    runs = [start_java(tmp_path, script) for script in scripts]
     (archive,) = tmp_path.glob("a cache/quadspark/*.jsa")
-    assert [str(archive) in mapped for mapped in runs] == [False, False, True]
+    assert [run.returncode for run in runs] == [0, 1, 0, 0]
+    assert [str(archive) in run.stdout for run in runs] == [False, False, False, True]
+
+
+@pytest.mark.slow
+def test_java_starts_although_spark_s_defaults_rule_an_archive_out(tmp_path):
+    (tmp_path / "spark-defaults.conf").write_text("spark.driver.defaultJavaOptions -Xshare:off")
+    assert [start_java(tmp_path, SPARK_CONF_DIR=tmp_path).returncode for _ in range(2)] == [0, 0]
+    assert [path.suffix for path in tmp_path.glob("a cache/quadspark/*")] == [".tried"]

@@ -9,7 +9,7 @@ import subprocess
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from pyspark import SparkConf, SparkContext
@@ -17,6 +17,7 @@ from pyspark.java_gateway import launch_gateway
 
 from quadspark.errors import InputError
 from quadspark.runtime.jvm import class_archive
+from quadspark.runtime.jvm.class_archive import ClassArchive
 from quadspark.runtime.progress import log
 
 JAVA_OPTIONS = "spark.driver.extraJavaOptions"
@@ -24,6 +25,7 @@ _OLDEST_JAVA = 17
 _INSTALL_JAVA = "Install it (apt install openjdk-17-jre-headless, brew install openjdk@17), or set JAVA_HOME."
 _EXIT_SECONDS = 10
 _ARCHIVE_SECONDS = 60
+_CLEAN_UP_SECONDS = 2  # Java deletes its temporary files before it writes an archive.
 # Without these the run would seem to hang.
 _SIGNS_OF_WAITING = {
     "has not accepted any resources": "No executor has started yet. Check that the cluster has free cores and memory.",
@@ -35,30 +37,56 @@ _SIGNS_OF_WAITING = {
 def launched(properties: Mapping[str, str], share_classes: bool = False) -> Iterator[None]:
     """A JVM for the next SparkContext. Its output goes to the debug log, where credentials are hidden."""
     java = _find_java()
-    if archive := class_archive.find(java, properties) if share_classes else None:
-        properties = {**properties, JAVA_OPTIONS: f"{properties.get(JAVA_OPTIONS, '')} {archive.java_option}"}
+    archive = class_archive.find(java, properties) if share_classes else None
+    gateway = None
+    if archive:
+        with suppress(InputError):  # Java refuses to start if an option in Spark's own defaults rules an archive out.
+            gateway = _launch(java, _with_archive(properties, archive))
+    unwritten = archive if gateway and archive and archive.is_new else None
+    gateway = gateway or _launch(java, properties)
+    with _saving_classes(gateway, unwritten) if unwritten else _ending(gateway):
+        SparkContext._ensure_initialized(gateway=gateway)
+        yield
+
+
+@contextmanager
+def _ending(gateway: Any) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        _end(gateway, _EXIT_SECONDS)
+
+
+@contextmanager
+def _saving_classes(gateway: Any, archive: ClassArchive) -> Iterator[None]:
+    """End a JVM that writes the archive as it exits. A run that fails has loaded too few classes to be worth it."""
+    try:
+        yield
+    except BaseException:
+        _end(gateway, _CLEAN_UP_SECONDS)
+        archive.postpone()
+        raise
+    log.info("Saving the classes that Java has loaded, so that Spark starts faster from now on.")
+    _end(gateway, _ARCHIVE_SECONDS)
+    archive.finish(is_whole=gateway.proc.returncode == 0)
+
+
+def _with_archive(properties: Mapping[str, str], archive: ClassArchive) -> Mapping[str, str]:
+    return {**properties, JAVA_OPTIONS: f"{properties.get(JAVA_OPTIONS, '')} {archive.java_option}"}
+
+
+def _launch(java: str, properties: Mapping[str, str]) -> Any:
     conf = SparkConf(loadDefaults=False).setAll(list(properties.items()))
     last_lines: deque[str] = deque(maxlen=200)
     reading, writing = os.pipe()
     pump = threading.Thread(target=_pump, args=(os.fdopen(reading, errors="replace"), last_lines), daemon=True)
     pump.start()
     try:
-        gateway = launch_gateway(conf, {"stdout": writing, "stderr": writing})
+        return launch_gateway(conf, {"stdout": writing, "stderr": writing})
     except RuntimeError as error:  # PySparkRuntimeError, which says only that the JVM has exited
         raise _start_failure(java, pump, last_lines) from error
     finally:
         os.close(writing)
-    is_archiving, patience = archive is not None and archive.is_new, _EXIT_SECONDS
-    try:
-        SparkContext._ensure_initialized(gateway=gateway)
-        yield
-        if is_archiving:
-            log.info("Saving the classes that Java has loaded, so that Spark starts faster from now on.")
-            patience = _ARCHIVE_SECONDS
-    finally:
-        _end(gateway, patience)
-        if archive and is_archiving:
-            archive.finish(is_whole=gateway.proc.returncode == 0)
 
 
 def _pump(output: IO[str], last_lines: deque[str]) -> None:
@@ -98,3 +126,4 @@ def _end(gateway: Any, patience: float) -> None:
         gateway.proc.wait(patience)
     except subprocess.TimeoutExpired:
         gateway.proc.kill()
+        gateway.proc.wait()

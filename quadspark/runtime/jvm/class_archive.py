@@ -41,6 +41,12 @@ class ClassArchive(NamedTuple):
                 old.unlink()
                 old.with_suffix(".tried").unlink()
 
+    def postpone(self) -> None:
+        """Leave the writing to the next run."""
+        with suppress(OSError):
+            self.draft.unlink(missing_ok=True)
+            self.path.with_suffix(".tried").rename(self.path.with_suffix(".seen"))
+
 
 def find(java: str, properties: Mapping[str, str]) -> ClassArchive | None:
     """The archive that a JVM with these Spark properties should read or write, if any."""
