@@ -1,12 +1,13 @@
 """Machine code is never used once any of its sources has changed."""
 
+import fcntl
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from quadspark.engines.kernels import sources
+from quadspark.engines.kernels import jit, sources
 from tests.conftest import ROOT
 from tests.deployment.machines import shell
 
@@ -44,6 +45,14 @@ def test_of_processes_that_start_together_one_compiles(tmp_path):
     for worker in workers:
         print(file=worker.stdin, flush=True)
     assert sorted(worker.communicate()[0].strip() for worker in workers) == ["0", "1"]
+
+
+def test_a_suspended_process_that_holds_the_lock_stops_no_other(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "LOCK_SECONDS", 0.01)
+    monkeypatch.setattr(jit, "_has_given_up", [])
+    with open(tmp_path / "compiling.lock", "a") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert jit._compile_in_turn(str.upper, str(tmp_path), "compiled") == "COMPILED"
 
 
 @pytest.mark.parametrize("zipped", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["folder", "zip"])

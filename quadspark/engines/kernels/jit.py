@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from tempfile import TemporaryFile
-from typing import Any, cast
+from typing import IO, Any, cast
 
 import numba
 import numpy as np
@@ -23,11 +24,13 @@ u32: Callable[[Any], int] = cast(Any, np.uint32)
 u64: Callable[[Any], int] = cast(Any, np.uint64)
 i64: Callable[[Any], int] = cast(Any, np.int64)
 ONE = u64(1)  # A signed 1 would make a sum with an unsigned number signed.
+LOCK_SECONDS = 60  # longer than any kernel takes to compile
 
 _CHOSEN_CACHE: str = numba.config.CACHE_DIR  # type: ignore[attr-defined]
 _njit: Any = numba.njit  # Its annotations lack the options that lean kernels use.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _is_compiling: list[bool] = []
+_has_given_up: list[bool] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -127,10 +130,22 @@ def _compile_in_turn(compile_or_load: Callable[[Any], Any], folder: str, signatu
             _is_compiling.append(True)
             stack.callback(_is_compiling.clear)
             with suppress(ImportError, OSError):  # Without file locks, each process compiles for itself.
-                import fcntl
-
-                fcntl.flock(stack.enter_context(open(os.path.join(folder, "compiling.lock"), "a")), fcntl.LOCK_EX)
+                _await_lock(stack.enter_context(open(os.path.join(folder, "compiling.lock"), "a")))
         return compile_or_load(signature)
+
+
+def _await_lock(file: IO[str]) -> None:
+    """Lock the file, unless its holder seems to be suspended. A process that has given up once never waits again."""
+    import fcntl
+
+    deadline = time.monotonic() + LOCK_SECONDS
+    while not _has_given_up:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        if time.monotonic() > deadline:
+            _has_given_up.append(True)
+        time.sleep(0.005)
 
 
 def _digest(function: Any) -> str:
