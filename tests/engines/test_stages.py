@@ -17,6 +17,7 @@ from quadspark.engines.local import tile
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.engines.tiles import pipeline
 from quadspark.engines.tiles.planning.tiling import Nodes
+from quadspark.engines.tiles.stages import routing
 from quadspark.engines.tiles.stages.cut import cut_partition
 from quadspark.engines.tiles.stages.rank import rank_partition
 from quadspark.engines.tiles.stages.split import split_rows
@@ -170,3 +171,12 @@ def test_the_worked_example_in_the_docs():
         return [name, str(rank), *listed, str(nodes[name]["triangles"]), str(nodes[name]["quadrangles"])]
 
     assert shown == [row_of(rank, name) for rank, name in sorted(names.items())]
+
+
+def test_a_start_whose_number_would_wrap_is_an_error(monkeypatch):
+    """The starts of first edges are numbered by a kernel, and so need a check of their own."""
+    variant, rows = Variant(), [(node, node + 1, 1.0, False) for node in range(9)]
+    monkeypatch.setattr(routing, "MOST_NUMBERS", 9)
+    monkeypatch.setattr(routing, "_numbers", lambda span, nodes: span.count_before(nodes))
+    with pytest.raises(RuntimeError, match="far more nodes"):
+        stages.many_tiles(stages.table_of(rows, variant), stages.tiling_of(variant, 1, (0,), (1,)))

@@ -1,7 +1,7 @@
 """Sends the wedges w-v-u around a hash partition's nodes v to their tiles, as first edges and second edges.
 
-A centre knows the ranks of all its neighbours, so it sends a tile only the edges that lie on a wedge there. An edge is
-therefore never copied more often than it has wedges.
+A centre knows the ranks of all its neighbours, so it sends its edges only to the tiles that have one of its wedges.
+Such a tile gets its starts there, and all its ends in that column partition.
 """
 
 from __future__ import annotations
@@ -48,6 +48,7 @@ class _Lists(NamedTuple):
     offsets: np.ndarray
     ranks: np.ndarray
     neighbours: Nodes
+    last_position: int  # of any neighbour
     carried: wire.Arrays
 
 
@@ -96,7 +97,8 @@ class Router:
         columns = self._by_column(arcs) if tiling.request.needs_all_wedges else self._to_earlier
         offsets = np.searchsorted(arcs["key"], arc_keys(np.arange(self._node_count + 1), np.zeros(1, np.uint64)))
         ranks = key_ranks(arcs.pop("key"))
-        lists = _Lists(offsets, ranks, tiling.nodes(ranks), arcs)
+        neighbours = tiling.nodes(ranks)
+        lists = _Lists(offsets, ranks, neighbours, int(neighbours.positions.max(initial=0)), arcs)
         bounds = np.minimum([*tiling.first_positions, self._node_count], self._node_count)
         for column in np.flatnonzero(np.diff(bounds)).tolist():
             yield from self._end_terms(column, np.arange(bounds[column], bounds[column + 1]), lists)
@@ -129,7 +131,8 @@ class Router:
     def _wedges_of_column(self, column: int, second_edges: _Column, lists: _Lists) -> Mail:
         """A centre's starts are its neighbours after its first end. Each tile with any of those gets all its ends."""
         tiling, (centres, offsets, ends, carried) = self._tiling, second_edges
-        first_ends = ends[offsets[:-1]] + np.uint64(tiling.first_positions[column] * tiling.partitions)
+        first_rank = np.uint64(tiling.first_positions[column] * tiling.partitions)
+        first_ends = first_rank + ends[offsets[:-1]].astype(np.uint64)
         firsts, stops = _after(lists, centres, first_ends)
         end_counts = np.diff(offsets).astype(np.uint32)
         copies = np.minimum(stops - firsts, tiling.row_partitions[column])
@@ -156,6 +159,7 @@ class Router:
         """Deal ranges of the arcs out to the row partitions of their neighbours."""
         bounds = self._tiling.first_partitions(column)
         widths = np.diff(bounds)
+        _check_number((lists.last_position + 1) * int(widths.max()) - 1)
         row = np.repeat(np.arange(len(widths), dtype=np.uint32), widths)
         rows = passes.RowPartitions(row, widths[row], np.arange(len(row)) - bounds[row])
         counts = np.zeros((len(widths), 3), np.int64)
@@ -187,9 +191,13 @@ def _joined_lists(values: np.ndarray, offsets: np.ndarray, chosen: np.ndarray, l
 def _numbers(span: Span, nodes: Nodes) -> np.ndarray:
     """The numbers that a tile gives these starts or ends."""
     numbers = span.count_before(nodes)
-    if numbers.max() >= MOST_NUMBERS:
-        raise RuntimeError("A tile has far more nodes than the sample of the graph foretold. Please report this.")
+    _check_number(int(numbers.max()))
     return numbers
+
+
+def _check_number(largest: int) -> None:
+    if largest >= MOST_NUMBERS:
+        raise RuntimeError("A tile has far more nodes than the sample of the graph foretold. Please report this.")
 
 
 def _prefixed(prefix: str, arrays: wire.Arrays) -> wire.Arrays:
