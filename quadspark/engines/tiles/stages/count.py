@@ -15,6 +15,7 @@ from quadspark.engines.tiles.planning.tiling import HELD_SHARE, LEAST_SPILLED_BY
 from quadspark.engines.tiles.stages import overflow
 from quadspark.engines.tiles.stages.wedges import ClosingLists, PartialSums, count_on_wedges
 from quadspark.engines.tiles.transfer import wire
+from quadspark.runtime.machine import release_freed_memory
 
 LEAST_WEDGE_SHARE = 0.4  # of a tile's memory, however much its ends take
 
@@ -28,8 +29,9 @@ def count_tile(tiling: Tiling, address: int, mail: Mail) -> Mail:
     end_terms, lists = inbox.whole(wire.END_TERMS), inbox.whole(wire.CLOSING_EDGES)
     if lists:
         yield from _second_round(tiling, address, end_terms, lists)
-    closing = ClosingLists.of(tiling.request, lists)
-    del end_terms, lists
+    del end_terms
+    release_freed_memory()
+    closing = ClosingLists.of(lists)
 
     room = _room_for_wedges(tiling, closing)
     for wedges, factor in overflow.passes(tiling, inbox.pieces(wire.WEDGES), room):
@@ -37,7 +39,10 @@ def count_tile(tiling: Tiling, address: int, mail: Mail) -> Mail:
 
 
 def _second_round(tiling: Tiling, address: int, end_terms: wire.Arrays, lists: wire.Arrays) -> Mail:
-    """Each edge is a closing edge in exactly one tile, which adds the term of each of its nodes to the other's sum."""
+    """Each edge is a closing edge in exactly one tile, which adds the term of each of its nodes to the other's sum.
+
+    This takes the terms out of `lists`, to free their memory.
+    """
     request, offsets, ends = tiling.request, offsets_of(lists["lengths"]), lists["ends"]
     attributes, width = {name: lists[name] for name in request.attributes}, int(end_terms["ends"].max()) + 1
     of_starts, of_ends, types = {}, {}, request.declared("sums", "private_sums")
@@ -46,7 +51,7 @@ def _second_round(tiling: Tiling, address: int, end_terms: wire.Arrays, lists: w
         by_end: np.ndarray = np.zeros(width, dtype)
         by_end[end_terms["ends"]] = end_terms[name]
         of_starts[name] = row_sums.sum_over_rows(offsets, ends, by_end, factors)
-        terms = np.repeat(lists[name].astype(dtype, copy=False), lists["lengths"])
+        terms = np.repeat(lists.pop(name).astype(dtype, copy=False), lists["lengths"])
         by_end[:] = 0
         np.add.at(by_end, ends, terms if factors is None else terms * factors)
         of_ends[name] = by_end

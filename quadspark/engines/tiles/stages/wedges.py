@@ -14,7 +14,7 @@ from quadspark.engines.kernels.csr import NO_DIRECTIONS, NO_WEIGHTS, ClosingEdge
 from quadspark.engines.keys import sort_keys
 from quadspark.engines.local import steps
 from quadspark.engines.local.tile import Tile, edge_zeros
-from quadspark.engines.protocol import REVERSED, Request
+from quadspark.engines.protocol import REVERSED
 from quadspark.engines.spark.messages import Mail
 from quadspark.engines.tiles.planning.tiling import Nodes, Tiling, step_bytes
 from quadspark.engines.tiles.stages import passes
@@ -33,12 +33,13 @@ class ClosingLists(NamedTuple):
     edges: ClosingEdges
 
     @staticmethod
-    def of(request: Request, lists: wire.Arrays) -> ClosingLists:
-        """From the CLOSING_EDGES messages, of which there may be none."""
-        starts, lengths, ends = (lists.get(name, np.empty(0, np.uint32)) for name in ("starts", "lengths", "ends"))
-        keys = starts.astype(np.uint64)
+    def of(lists: wire.Arrays) -> ClosingLists:
+        """From the CLOSING_EDGES messages, of which there may be none. This empties `lists`, to free their memory."""
+        none = np.empty(0, np.uint32)
+        keys = lists.pop("starts", none).astype(np.uint64)
+        lengths, ends = lists.pop("lengths", none), lists.pop("ends", none)
         firsts, counts = sort_keys(keys, offsets_of(lengths)[:-1], lengths)
-        attributes = lists.get("weight", NO_WEIGHTS), lists.get("direction", NO_DIRECTIONS)
+        attributes = lists.pop("weight", NO_WEIGHTS), lists.pop("direction", NO_DIRECTIONS)
         edges = ClosingEdges(np.append(firsts, len(ends)), np.append(counts, np.uint32(0)), ends, *attributes)
         return ClosingLists(keys.astype(np.uint32), edges)
 
