@@ -9,7 +9,7 @@ import subprocess
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import IO, Any
 
 from pyspark import SparkConf, SparkContext
@@ -38,30 +38,33 @@ def launched(properties: Mapping[str, str], share_classes: bool = False) -> Iter
     """A JVM for the next SparkContext. Its output goes to the debug log, where credentials are hidden."""
     java = _find_java()
     archive = class_archive.find(java, properties) if share_classes else None
-    gateway = None
-    if archive:
-        with suppress(InputError):  # Java refuses to start if an option in Spark's own defaults rules an archive out.
-            gateway = _launch(java, _with_archive(properties, archive))
-    unwritten = archive if gateway and archive and archive.is_new else None
-    gateway = gateway or _launch(java, properties)
-    with _saving_classes(gateway, unwritten) if unwritten else _ending(gateway):
+    with _start(java, properties, archive) as gateway:
         SparkContext._ensure_initialized(gateway=gateway)
         yield
 
 
+def _start(java: str, properties: Mapping[str, str], archive: ClassArchive | None) -> AbstractContextManager[Any]:
+    """Launch a JVM, with the archive if Java accepts it. The context gives the JVM's gateway, and then ends the JVM."""
+    if archive:
+        with suppress(InputError):  # Java refuses to start if an option in Spark's own defaults rules an archive out.
+            gateway = _launch(java, _with_archive(properties, archive))
+            return _saving_classes(gateway, archive) if archive.is_new else _ending(gateway)
+    return _ending(_launch(java, properties))
+
+
 @contextmanager
-def _ending(gateway: Any) -> Iterator[None]:
+def _ending(gateway: Any) -> Iterator[Any]:
     try:
-        yield
+        yield gateway
     finally:
         _end(gateway, _EXIT_SECONDS)
 
 
 @contextmanager
-def _saving_classes(gateway: Any, archive: ClassArchive) -> Iterator[None]:
+def _saving_classes(gateway: Any, archive: ClassArchive) -> Iterator[Any]:
     """End a JVM that writes the archive as it exits. A run that fails has loaded too few classes to be worth it."""
     try:
-        yield
+        yield gateway
     except BaseException:
         _end(gateway, _CLEAN_UP_SECONDS)
         archive.postpone()
