@@ -21,6 +21,7 @@ from quadspark.errors import InputError
 DEFAULT_SEED = 1
 TEXT_PREFIX = "member-"
 IDS = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
+TAB_SEPARATED = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
 
 
 @contextmanager
@@ -59,8 +60,7 @@ class BenchmarkGraph:
         """The same rows, tab-separated, with no header."""
         path = self.parquet.with_suffix(".tsv")
         if not path.exists():
-            options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
-            with _whole(path) as partial, pyarrow.csv.CSVWriter(partial, IDS, write_options=options) as writer:
+            with _whole(path) as partial, pyarrow.csv.CSVWriter(partial, IDS, write_options=TAB_SEPARATED) as writer:
                 for batch in self._batches():
                     writer.write(batch)
         return path
@@ -79,15 +79,33 @@ class BenchmarkGraph:
         return path
 
     def weighted(self) -> Path:
-        """The same rows with a `weight`, spread evenly over three orders of magnitude."""
-        path = self.parquet.with_suffix(".weighted.parquet")
+        """The same rows with a real `weight`, spread evenly over three orders of magnitude."""
+        return self._with_weights(".weighted.parquet", lambda random, rows: 10 ** random.uniform(0, 3, rows))
+
+    def ratings(self) -> Path:
+        """The same rows with a whole `weight` from 1 to 5."""
+        return self._with_weights(".ratings.parquet", lambda random, rows: random.integers(1, 6, rows).astype(float))
+
+    def _with_weights(self, suffix: str, draw: Callable[[np.random.Generator, int], np.ndarray]) -> Path:
+        path = self.parquet.with_suffix(suffix)
         if not path.exists():
             random = np.random.default_rng(DEFAULT_SEED)
             schema = IDS.append(pa.field("weight", pa.float64()))
             with _whole(path) as partial, pq.ParquetWriter(partial, schema) as writer:
                 for batch in self._batches():
-                    weights = 10 ** random.uniform(0, 3, batch.num_rows)
-                    writer.write(pa.record_batch([*batch.columns, weights], schema=schema))
+                    writer.write(pa.record_batch([*batch.columns, draw(random, batch.num_rows)], schema=schema))
+        return path
+
+    def clean(self) -> Path:
+        """Each edge of the simple graph once, tab-separated, with no header."""
+        path = self.parquet.with_suffix(".clean.tsv")
+        if not path.exists():
+            nodes = int(np.fromfile(self.csr(), "<i8", 1)[0])
+            offsets = np.fromfile(self.csr(), "<i8", nodes + 1, offset=8)
+            src = np.repeat(np.arange(nodes), np.diff(offsets))
+            dst = np.fromfile(self.csr(), "<u4", offset=8 * (nodes + 2))
+            with _whole(path) as partial:
+                pyarrow.csv.write_csv(pa.table([src[src < dst], dst[src < dst]], IDS.names), partial, TAB_SEPARATED)
         return path
 
     def csr(self) -> Path:

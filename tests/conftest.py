@@ -20,6 +20,7 @@ os.environ["PYSPARK_PYTHON"] = sys.executable
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 # Here a kernel is compiled once for every copy of the package: installed, zipped or shipped to executors.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ.setdefault("QUADSPARK_INTERPRET_SECONDS", "0")  # The tests' graphs are small, but must run the machine code.
 os.environ["SPARK_SUBMIT_OPTS"] = jvm_options()
 
 

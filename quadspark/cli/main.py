@@ -25,6 +25,7 @@ COMMANDS = {
     "report": "turn a result into one HTML page",
     "classify": "compare and cluster the networks of several results",
     "links": "predict links from the coefficients",
+    "compile": "compile all kernels now, as when an image is built",
 }
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 

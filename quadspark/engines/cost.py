@@ -22,7 +22,10 @@ SQL_BYTES_PER_WEDGE = 100
 HOPELESS_SECONDS = 3600
 SLOW_PASS_SECONDS = 60
 
-MOST_THREADS_FOR_EDGES = 8  # Each thread has a sum for every edge.
+THREAD_BYTES = 4 << 20  # for one thread's wedges of one start, and its sums of one work chunk
+# The arrays of all threads may take this share of what the graph takes, or else this many bytes.
+THREADS_SHARE, THREADS_BYTES = 0.5, 256 << 20
+EDGES_PER_THREAD = 1 << 14  # A thread is not worth starting for fewer.
 START_BYTES = 300 << 20
 # Before the rows are read, the nodes are a guess. A run that finds too many for its memory goes to Spark after all.
 GUESSED_ROWS_PER_NODE = 24
@@ -50,7 +53,7 @@ def seconds(size: Size, engine: str, request: Request, cores: int) -> float:
     on_wedges = size.wedges * request.time.wedge * SECONDS_PER_WEDGE[engine]
     if engine != "memory":
         return START_SECONDS[engine] + (on_edges * SECONDS_PER_EDGE[engine] + on_wedges) / cores
-    threads = min(cores, MOST_THREADS_FOR_EDGES) if request.edges else cores
+    threads = usable_threads(size.edges, size.nodes, request, cores)
     in_parallel = (on_edges * SECONDS_PER_EDGE[engine] + on_wedges) / threads
     return START_SECONDS[engine] + on_edges * SERIAL_SECONDS_PER_EDGE + in_parallel
 
@@ -114,9 +117,27 @@ def refuse_overflow(max_degree: int, edges: int, largest_weight: float) -> None:
 
 def graph_bytes(rows: int, nodes: int, request: Request, threads: int) -> int:
     """The peak of the memory engine's arrays. A node whose id is text needs that text on top."""
+    further_threads = usable_threads(rows, nodes, request, threads) - 1
+    return _bytes_with_one_thread(rows, nodes, request) + further_threads * _thread_bytes(rows, nodes, request)
+
+
+def usable_threads(edges: int, nodes: int, request: Request, cores: int) -> int:
+    """How many threads count a graph in memory. They are fewer than the cores if their arrays would decide the peak."""
+    room = max(THREADS_SHARE * _bytes_with_one_thread(edges, nodes, request), THREADS_BYTES)
+    further_threads = min(int(room // _thread_bytes(edges, nodes, request)), edges // EDGES_PER_THREAD)
+    return min(cores, 1 + max(further_threads, edges > EDGES_PER_THREAD))
+
+
+def _bytes_with_one_thread(rows: int, nodes: int, request: Request) -> int:
     each = request.bytes
-    per_row = each.memory_row + min(threads, MOST_THREADS_FOR_EDGES) * each.memory_row_and_thread
-    return rows * per_row + nodes * (each.memory_node + threads * each.memory_node_and_thread)
+    return rows * (each.memory_row + each.memory_row_and_thread) + nodes * (
+        each.memory_node + each.memory_node_and_thread
+    )
+
+
+def _thread_bytes(rows: int, nodes: int, request: Request) -> int:
+    each = request.bytes
+    return THREAD_BYTES + rows * each.memory_row_and_thread + nodes * each.memory_node_and_thread
 
 
 def memory_needed(rows: int, nodes: int, request: Request) -> int:

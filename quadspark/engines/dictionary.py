@@ -48,7 +48,7 @@ class IdDictionary:
         self._columns.clear()
         if self._table is None:
             return self._largest + 1
-        self._table.slots = np.empty(0, kernels.SLOT)
+        self._table.slots = np.empty((0, 2), np.uint64)
         return self._table.count
 
     def ids(self, codes: np.ndarray, kind: pa.DataType) -> pa.Array:
@@ -90,7 +90,7 @@ def encode(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
 class _HashTable:
     def __init__(self) -> None:
         self.count = 0
-        self.slots = np.zeros(1, kernels.SLOT)
+        self.slots = np.zeros((1, 2), np.uint64)
 
     def _find(self, keys: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """Fill `codes`, and return the positions of the keys that are new."""
@@ -98,7 +98,7 @@ class _HashTable:
         if most > kernels.LARGEST_CODE:
             raise InputError("The graph has over 4 billion nodes, more than 32 bits can number. Use --engine sql.")
         if 3 * most >= 2 * len(self.slots):
-            larger = np.zeros(2 << most.bit_length(), kernels.SLOT)
+            larger = np.zeros((2 << most.bit_length(), 2), np.uint64)
             kernels.rehash(self.slots, larger)
             self.slots = larger
         firsts = np.empty(len(keys), np.int64)

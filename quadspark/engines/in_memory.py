@@ -18,6 +18,8 @@ from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, phase
 from quadspark.settings import Settings
 
+NODES_PER_STEP = 1 << 14  # The arrays of one step stay in the cache.
+
 
 def count(edges: LocalEdges | EdgeStream, request: Request, settings: Settings) -> tuple[SimpleGraph, counts.Counted]:
     """The graph without its adjacency lists, and its final sums."""
@@ -47,11 +49,10 @@ def read_graph(edges: LocalEdges | EdgeStream, request: Request, engine: str = "
 
 
 def graph_size(graph: SimpleGraph) -> cost.Size:
-    degrees = graph.degrees.astype(np.float64)
-    return cost.Size(
-        nodes=len(degrees),
-        edges=len(graph.neighbours) // 2,
-        max_degree=int(degrees.max(initial=0)),
-        wedges=int(cost.visited_wedges(degrees, graph.earlier_neighbours).sum()),
-        all_wedges=int(cost.visited_wedges(degrees, degrees).sum()),
-    )
+    largest, wedges, all_wedges = 0, 0, 0
+    for first in range(0, len(graph.ids), NODES_PER_STEP):
+        degrees = np.diff(graph.offsets[first : first + NODES_PER_STEP + 1]).astype(np.float64)
+        largest = max(largest, int(degrees.max()))
+        wedges += int(cost.visited_wedges(degrees, graph.earlier_neighbours[first : first + NODES_PER_STEP]).sum())
+        all_wedges += int(cost.visited_wedges(degrees, degrees).sum())
+    return cost.Size(len(graph.ids), len(graph.neighbours) // 2, largest, wedges, all_wedges)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from quadspark.engines.kernels import edge_keys
@@ -47,15 +49,22 @@ def merge_repeats(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> t
         sort_keys(keys)
     else:
         (weights,) = sort_keys(keys, weights)
-    return merge_sorted(keys, weights, merge)
+    return merge_sorted(keys, weights, merge)[:2]
 
 
-def merge_sorted(keys: np.ndarray, weights: np.ndarray | None, merge: str) -> tuple[np.ndarray, np.ndarray | None]:
+class Merged(NamedTuple):
+    keys: np.ndarray
+    weights: np.ndarray | None
+    directions: np.ndarray | None
+
+
+def merge_sorted(keys: np.ndarray, weights: np.ndarray | None, merge: str, has_directions: bool = False) -> Merged:
     """Merge each run of equal keys, and its weights, in place. The keys are sorted. A count needs no weights."""
     if merge == "count":
         weights = np.zeros(len(keys))
-    kept = edge_keys.merge_runs(keys, weights, edge_keys.MERGES.index(merge))
-    return keys[:kept], None if weights is None else weights[:kept]
+    directions = np.empty(len(keys), np.uint8) if has_directions else None
+    kept = edge_keys.merge_runs(keys, weights, edge_keys.MERGES.index(merge), directions)
+    return Merged(keys[:kept], *(None if values is None else values[:kept] for values in (weights, directions)))
 
 
 def first_of_runs(values: np.ndarray) -> np.ndarray:

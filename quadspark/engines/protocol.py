@@ -29,6 +29,8 @@ from quadspark.engines.arithmetic import Arithmetic, Column, Columns
 SENDS, RECEIVES, MUTUAL = 1, 2, 3
 REVERSED = np.array([0, RECEIVES, SENDS, MUTUAL], np.uint8)  # each direction, as the neighbour sees it
 
+MOST_COLUMNS = 1 << 15  # No bitset reaches further, so that the counters of its ends fit the second-level cache.
+
 DTYPES = {"long": np.int64, "double": np.float64, "boolean": np.bool_}
 
 Step = Literal["initial_values", "wedge_pass", "repair", "repair_edges"]
@@ -69,8 +71,9 @@ class Bytes(NamedTuple):
     tile_closing_edge: int = 0
     tile_closing_list: int = 0
     tile_centre: int = 0
-    tile_centre_and_thread: int = 0
+    tile_end: int = 0
     tile_end_and_thread: int = 0
+    tile_column_and_thread: int = 0  # The first ends, as far as a bitset can reach, are the columns.
     # The tiles engine's messages, once packed.
     shuffle_attribute: float = 0
     shuffle_wedge_value: float = 0

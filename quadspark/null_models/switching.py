@@ -11,8 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, kernel, u64
-from quadspark.engines.kernels.vectors import prefetch
+from quadspark.engines.jit import ONE, i64, inner_kernel, kernel, u64
+from quadspark.engines.jit.intrinsics import prefetch
 
 # A bipartite edge has its `src` end first. Directed edges are (tail, head), in the order of their tails.
 UNDIRECTED, BIPARTITE, DIRECTED = range(3)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import kernel
+from quadspark.engines.jit import kernel
 from quadspark.errors import InputError
 from quadspark.null_models.sampler import Measurement, Sampler
 

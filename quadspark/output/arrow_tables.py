@@ -87,7 +87,10 @@ def _write_parquet(local: str, schema: pa.Schema, pieces: Iterable[pa.Table]) ->
     keys = list(takewhile(lambda name: name not in ("id", "src", "nodes"), schema.names))  # those of the groups
     keys = keys if len(keys) < len(schema) else []
     options: dict[str, object] = {"use_dictionary": [*keys, "side"], "write_statistics": schema.names[: len(keys) + 1]}
-    options["write_batch_size"] = 1 << 14
+    options |= {
+        "write_batch_size": 1 << 14,
+        "data_page_size": 1 << 17,
+    }  # A page is compressed while it is in the cache.
     with parquet.ParquetWriter(local, schema, compression="snappy", **options) as writer:
         _write_behind(writer.write_table, pieces)
 

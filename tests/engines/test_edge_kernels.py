@@ -8,9 +8,10 @@ from quadspark import reference
 from quadspark.arrays import to_table
 from quadspark.edges import LocalEdges
 from quadspark.engines.arithmetic import NUMPY
-from quadspark.engines.local import cycle_counter
+from quadspark.engines.local import wedge_pass
 from quadspark.engines.memory import counts, edge_tables
 from quadspark.engines.memory.graph import simple_graph
+from quadspark.measures.directed import local as directed
 from quadspark.measures.directed.spec import SHAPES
 from quadspark.results.nodes import node_columns
 from tests.engines.stages import Variant
@@ -20,7 +21,7 @@ WEIGHTED_EDGES = Variant(weighted=True, edges=True).request
 
 
 def test_edges_equal_the_closed_walks_through_them(monkeypatch):
-    monkeypatch.setattr(cycle_counter, "FIRST_LIST_LENGTH", 16)
+    monkeypatch.setattr(wedge_pass, "FIRST_LIST_LENGTH", 16)
     monkeypatch.setattr(edge_tables, "EDGES_PER_TABLE", 9000)
     graph = simple_graph(LocalEdges(skewed_rows(1200, 50_000)))
     sums, tables = counts.count(graph, WEIGHTED_EDGES, threads=3)
@@ -50,10 +51,10 @@ def test_a_heavy_triangle_does_not_cancel_the_light_paths_around_an_edge():
         assert row == pytest.approx({name: expected[name] for name in row}, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("narrow_degrees", [cycle_counter.NARROW_DEGREES, 5])
+@pytest.mark.parametrize("narrow_degrees", [directed.NARROW_DEGREES, 5])
 @pytest.mark.parametrize("seed", range(3))
 def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
-    monkeypatch.setattr(cycle_counter, "NARROW_DEGREES", narrow_degrees)
+    monkeypatch.setattr(directed, "NARROW_DEGREES", narrow_degrees)
     table = skewed_rows(25, 60 + 90 * seed, seed).drop_columns("weight")
     table = table.append_column("both_ways", pa.array(np.arange(len(table)) % 7 == 0))
     rows = [tuple(row.values()) for row in table.to_pylist()]

@@ -7,13 +7,13 @@ import sys
 
 import pytest
 
-from quadspark.engines.kernels import jit, sources
+from quadspark.engines.jit import cache, sources
 from tests.conftest import ROOT
 from tests.deployment.machines import shell
 
 KERNEL = """
 from quadspark.engines import cost
-from quadspark.engines.kernels.jit import inner_kernel, kernel
+from quadspark.engines.jit import inner_kernel, kernel
 
 _wedges = inner_kernel(cost.visited_wedges)
 
@@ -48,11 +48,11 @@ def test_of_processes_that_start_together_one_compiles(tmp_path):
 
 
 def test_a_suspended_process_that_holds_the_lock_stops_no_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "LOCK_SECONDS", 0.01)
-    monkeypatch.setattr(jit, "_has_given_up", [])
+    monkeypatch.setattr(cache, "LOCK_SECONDS", 0.01)
+    monkeypatch.setattr(cache, "_has_given_up", [])
     with open(tmp_path / "compiling.lock", "a") as held:
         fcntl.flock(held, fcntl.LOCK_EX)
-        assert jit._compile_in_turn(str.upper, str(tmp_path), "compiled") == "COMPILED"
+        assert cache._compile_in_turn(str.upper, str(tmp_path), "compiled") == "COMPILED"
 
 
 @pytest.mark.parametrize("zipped", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["folder", "zip"])

@@ -10,8 +10,8 @@ import pytest
 from scipy import sparse
 
 from quadspark.edges import EdgeStream, LocalEdges
-from quadspark.engines.kernels import csr, edge_keys, row_sums
-from quadspark.engines.local import cycle_counter
+from quadspark.engines.kernels import edge_keys, row_index, row_sums
+from quadspark.engines.local import wedge_pass
 from quadspark.engines.memory import adjacency, counts
 from quadspark.engines.memory.graph import simple_graph
 from tests.engines.stages import Variant
@@ -50,13 +50,12 @@ def graph():
     return simple_graph(LocalEdges(skewed_rows(3000, 150_000)), threads=3)
 
 
-@pytest.mark.parametrize("narrow_degrees", [cycle_counter.NARROW_DEGREES, 100])
-def test_bitsets_and_lists_with_narrow_and_wide_counters(graph, monkeypatch, narrow_degrees):
-    monkeypatch.setattr(cycle_counter, "NARROW_DEGREES", narrow_degrees)
-    monkeypatch.setattr(cycle_counter, "FIRST_LIST_LENGTH", 16)
-    index = csr.row_index(graph.csr, graph.earlier_neighbours)
-    stripes = np.diff(index.rows["first_stripe"])
-    assert np.count_nonzero(stripes) > 255 and stripes.max() > 1 and index.rows["length"][:-1][stripes > 0].any()
+@pytest.mark.parametrize("stamps", [wedge_pass.MOST_STAMPS, 64], ids=["large filter", "small filter"])
+def test_bitsets_and_lists(graph, monkeypatch, stamps):
+    monkeypatch.setattr(wedge_pass, "MOST_STAMPS", stamps)
+    monkeypatch.setattr(wedge_pass, "FIRST_LIST_LENGTH", 16)
+    stripes = np.diff(row_index.row_index(graph.csr, graph.earlier_neighbours).first_stripes)
+    assert np.count_nonzero(stripes) > 255 and stripes.max() > 1
 
     sums = node_sums(graph, threads=3)
     check_counts(graph, sums)
@@ -66,9 +65,9 @@ def test_bitsets_and_lists_with_narrow_and_wide_counters(graph, monkeypatch, nar
     assert np.array_equal(sums["weighted_quadrangles"], node_sums(graph, threads=3)["weighted_quadrangles"])
 
 
-@pytest.mark.parametrize("centres", [cycle_counter.NARROW_DEGREES - 1, cycle_counter.NARROW_DEGREES, 70_000])
+@pytest.mark.parametrize("centres", [255, 256, 257, 8192, 70_000])
 def test_counters_do_not_overflow_where_every_column_is_full(centres):
-    src, dst = np.divmod(np.arange(300 * centres if centres < 9000 else 40 * centres), centres)
+    src, dst = np.divmod(np.arange((300 if centres == 8192 else 40) * centres), centres)
     hubs = int(src.max()) + 1
     sums = node_sums(simple_graph(LocalEdges(pa.table({"src": src, "dst": dst}), bipartite=True)))
     assert set(sums["quadrangles"][:hubs]) == {(hubs - 1) * centres * (centres - 1) // 2}
@@ -108,9 +107,8 @@ def test_offsets_beyond_32_bits(graph, tmp_path, boundary):
     offsets, earlier = graph.offsets + shift, graph.earlier_neighbours
     packed = sparse.tril(matrix_of(graph), format="csr").indices.astype(np.uint32)
     edge_keys.move_rows_apart(packed, earlier, offsets, neighbours)
-    edge_keys.add_later_neighbours(
-        offsets, earlier, 0, nodes, 1, offsets[:-1] + earlier, neighbours, None, np.empty((3, 9), np.int64)
-    )
+    free, staged = offsets[:-1] + earlier, tuple(np.empty((3, 9), np.int64))
+    edge_keys.add_later_neighbours(offsets, earlier, 0, nodes, 1, free, neighbours, None, None, staged)
     assert np.array_equal(neighbours[shift:], graph.neighbours)
     assert np.array_equal(row_sums.sum_over_rows(offsets, neighbours, np.ones(nodes, np.uint32)), graph.degrees)
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 from quadspark.edges import SIDES, LocalEdges
-from quadspark.engines.kernels import csr
+from quadspark.engines.kernels.row_index import row_index
 from quadspark.engines.local import tile
 from quadspark.engines.memory.graph import simple_graph
 from quadspark.engines.tiles import pipeline
@@ -67,12 +67,12 @@ def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
     """The graph is too large for the reference, so matrix algebra checks it."""
     rows_with_bitsets = []
 
-    def row_index(own_csr, lengths):
-        index = csr.row_index(own_csr, lengths)
-        rows_with_bitsets.append(np.count_nonzero(np.diff(index.rows["first_stripe"])))
+    def noting_bitsets(csr, lengths):
+        index = row_index(csr, lengths)
+        rows_with_bitsets.append(np.count_nonzero(np.diff(index.first_stripes)))
         return index
 
-    monkeypatch.setattr(tile, "row_index", row_index)
+    monkeypatch.setattr(tile, "row_index", noting_bitsets)
     table = skewed_rows(3000, 150_000)
     table = table if weighted else table.drop_columns("weight")
     nodes, _ = stages.many_tiles(table, stages.tiling_of(Variant(weighted=weighted), 6, (0, 20, 60), (3, 2, 1)))

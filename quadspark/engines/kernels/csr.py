@@ -1,9 +1,4 @@
-"""The first and second edges of the wedges w-v-u that the kernels visit, and an index of the second edges.
-
-A row's first ends are hubs, and in a row of a well-linked centre they lie so close together that a bitset holds them in
-less room and adds them in less time. The index keeps that part of each row as a bitset, and points into the CSR for
-the rest.
-"""
+"""The first and second edges of the wedges w-v-u that the kernels visit, and the edges that close them."""
 
 from __future__ import annotations
 
@@ -11,17 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
-from quadspark.engines.kernels.vectors import STRIPE_BYTES, STRIPE_COLUMNS
-
-# A stripe of a bitset takes as long to count as this many listed ends.
-ENDS_PER_STRIPE = 10
-# The counters of these columns fit in the second-level cache, and their sum in 32 bits.
-MOST_STRIPES = 128
+from quadspark.engines.jit import ONE, inner_kernel, u64
 
 # Kernels take empty arrays for the attributes that a graph lacks.
 NO_WEIGHTS, NO_DIRECTIONS = np.empty(0), np.empty(0, np.uint8)
-ROW = np.dtype([("start", np.uint64), ("length", np.uint32), ("first_stripe", np.uint32)])
 
 
 class Csr(NamedTuple):
@@ -62,21 +50,6 @@ class Starts(NamedTuple):
         return self._replace(limits=self.limits[some], offsets=offsets, earlier=self.earlier[some], closing=closing)
 
 
-class RowIndex(NamedTuple):
-    rows: np.ndarray  # a ROW for each centre, and one more, at which the last bitset ends
-    bitsets: np.ndarray
-
-
-def row_index(csr: Csr, lengths: np.ndarray) -> RowIndex:
-    """Index the first `lengths` ends of each row."""
-    rows = np.zeros(len(lengths) + 1, ROW)
-    stripes = _split_rows(csr.offsets, csr.ends, lengths, rows)
-    bitsets = np.zeros(stripes * STRIPE_BYTES, np.uint8)
-    if stripes:
-        _set_bits(csr.offsets, csr.ends, rows, bitsets)
-    return RowIndex(rows, bitsets)
-
-
 @inner_kernel
 def closing_edges(starts: Starts, start: int) -> range:
     """The places of a start's closing edges."""
@@ -95,31 +68,3 @@ def first_not_below(entries: np.ndarray, first: int, stop: int, limit: int) -> i
         first += half * u64(entries[first + half - ONE] < limit)
         length -= half
     return first
-
-
-@lean_kernel
-def _split_rows(offsets: np.ndarray, ends: np.ndarray, lengths: np.ndarray, rows: np.ndarray) -> int:
-    """Give each row the bitset that saves the most time. Returns the stripes of all of them."""
-    total = 0
-    for row in range(len(lengths)):
-        start, length = offsets[row], i64(lengths[row])
-        best_saving = stripes = covered = 0
-        for position in range(2 * ENDS_PER_STRIPE, length):
-            needed = i64(ends[start + position]) // STRIPE_COLUMNS + 1
-            if needed > MOST_STRIPES:
-                break
-            if position + 1 - needed * ENDS_PER_STRIPE > best_saving:
-                best_saving, stripes, covered = position + 1 - needed * ENDS_PER_STRIPE, needed, position + 1
-        rows[row].start, rows[row].length, rows[row].first_stripe = start + covered, length - covered, total
-        total += stripes
-    rows[len(lengths)].first_stripe = total
-    return total
-
-
-@lean_kernel
-def _set_bits(offsets: np.ndarray, ends: np.ndarray, rows: np.ndarray, bitsets: np.ndarray) -> None:
-    for row in range(len(rows) - 1):
-        for at in range(offsets[row], i64(rows[row].start)):
-            stripe, column = divmod(i64(ends[at]), STRIPE_COLUMNS)
-            bit, byte = divmod(column, STRIPE_BYTES)
-            bitsets[(rows[row].first_stripe + stripe) * STRIPE_BYTES + byte] |= 1 << bit

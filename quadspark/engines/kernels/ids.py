@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
-from quadspark.engines.kernels.vectors import load_word, prefetch
+from quadspark.engines.jit import ALL_BITS, ONE, i64, inner_kernel, lean_kernel, u64
+from quadspark.engines.jit.intrinsics import load_word, prefetch
 
 LARGEST_CODE = 2**32 - 2
-SLOT = np.dtype([("key", np.uint64), ("code_plus_one", np.uint64)])  # A free slot is all zeros.
+KEY, CODE_PLUS_ONE = 0, 1  # the two columns of the table. A free slot is all zeros.
 AHEAD = 16  # how many ids ahead a loop prefetches
 
 _ZERO = ord("0")
@@ -43,29 +43,29 @@ def find_codes(slots: np.ndarray, keys: np.ndarray, known: int, codes: np.ndarra
     """Fill `codes`, giving new keys the codes from `known` on. Lists in `firsts` where they stood, and counts them."""
     mask, new = u64(len(slots) - 1), 0
     for at in range(len(keys)):
-        prefetch(slots, _mixed(keys[min(at + AHEAD, len(keys) - 1)]) & mask)
+        prefetch(slots, u64(2) * (_mixed(keys[min(at + AHEAD, len(keys) - 1)]) & mask))
         slot = _slot(slots, keys[at], mask)
-        if slots[slot].code_plus_one == 0:
+        if slots[slot, CODE_PLUS_ONE] == 0:
             firsts[new] = at
             new += 1
-            slots[slot].key, slots[slot].code_plus_one = keys[at], known + new
-        codes[at] = slots[slot].code_plus_one - ONE
+            slots[slot, KEY], slots[slot, CODE_PLUS_ONE] = keys[at], known + new
+        codes[at] = slots[slot, CODE_PLUS_ONE] - ONE
     return new
 
 
 @lean_kernel
 def rehash(slots: np.ndarray, larger: np.ndarray) -> None:
     for old in range(len(slots)):
-        if slots[old].code_plus_one:
-            slot = _slot(larger, slots[old].key, u64(len(larger) - 1))
-            larger[slot].key, larger[slot].code_plus_one = slots[old].key, slots[old].code_plus_one
+        if slots[old, CODE_PLUS_ONE]:
+            slot = _slot(larger, slots[old, KEY], u64(len(larger) - 1))
+            larger[slot, KEY], larger[slot, CODE_PLUS_ONE] = slots[old, KEY], slots[old, CODE_PLUS_ONE]
 
 
 @lean_kernel
 def hash_texts(offsets: np.ndarray, text: np.ndarray, seed: int, keys: np.ndarray) -> None:
     for at in range(len(keys)):
         byte, stop = u64(offsets[at]), u64(offsets[at + 1])
-        key = (stop - byte + u64(seed)) * _GOLDEN
+        key = u64((stop - byte + u64(seed)) * _GOLDEN)
         while byte < stop:
             key = _mixed(key ^ _word(text, byte, stop))
             byte += _WORD
@@ -116,7 +116,7 @@ def _word(text: np.ndarray, byte: int, stop: int) -> int:
     """Read up to eight bytes of `text[byte:stop]`, with the first in the lowest bits."""
     length = min(stop - byte, _WORD)
     if byte + _WORD <= u64(len(text)):
-        return load_word(text, byte) & (~u64(0) >> _WORD * (_WORD - length))
+        return load_word(text, byte) & (ALL_BITS >> _WORD * (_WORD - length))
     word = u64(0)
     for at in range(length):
         word |= u64(text[byte + at]) << _WORD * at
@@ -125,7 +125,7 @@ def _word(text: np.ndarray, byte: int, stop: int) -> int:
 
 @inner_kernel
 def _mixed(bits: int) -> int:
-    bits = (bits ^ bits >> _HALF) * _GOLDEN
+    bits = u64((bits ^ bits >> _HALF) * _GOLDEN)
     return bits ^ bits >> _HALF
 
 
@@ -133,6 +133,6 @@ def _mixed(bits: int) -> int:
 def _slot(slots: np.ndarray, key: int, mask: int) -> int:
     """Find the key's slot by linear probing, or else the free slot where it belongs."""
     slot = _mixed(key) & mask
-    while slots[slot].code_plus_one and slots[slot].key != key:
+    while slots[slot, CODE_PLUS_ONE] and slots[slot, KEY] != key:
         slot = (slot + ONE) & mask
     return slot

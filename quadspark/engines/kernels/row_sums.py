@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import i64, lean_kernel, u64
-from quadspark.engines.kernels.vectors import prefetch
+from quadspark.engines.jit import i64, lean_kernel, u64
+from quadspark.engines.jit.intrinsics import prefetch
 
 AHEAD = u64(32)
 
@@ -66,36 +66,54 @@ def _count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray, c
 
 
 @lean_kernel
-def move_to_rows(rows: np.ndarray, partial_sums: np.ndarray, sums: np.ndarray) -> None:
-    """Add each partial sum to the sum of its row, and leave a zero behind."""
-    for at in range(len(rows)):
-        coming = min(at + i64(AHEAD), len(rows) - 1)
-        prefetch(sums, rows[coming] if partial_sums[coming] else 0)
-        sums[rows[at] if partial_sums[at] else 0] += partial_sums[at]
-        partial_sums[at] = 0
+def move_nonzero(places: np.ndarray, sums: np.ndarray, kept_places: np.ndarray, kept_sums: np.ndarray) -> int:
+    """Copy the sums that are not 0, with their places, and count them. All sums are 0 afterwards."""
+    kept = u64(0)
+    for at in range(len(places)):
+        kept_places[kept], kept_sums[kept] = places[at], sums[at]
+        kept += u64(sums[at] != 0)
+        sums[at] = 0
+    return kept
 
 
 @lean_kernel
-def add_to_edges(
+def add_at(sums: np.ndarray, places: np.ndarray, terms: np.ndarray) -> None:
+    """Add each term to the sum at its place."""
+    for at in range(len(places)):
+        prefetch(sums, places[min(at + i64(AHEAD), len(places) - 1)])
+        sums[places[at]] += terms[at]
+
+
+@lean_kernel
+def add_earlier_arcs(offsets: np.ndarray, places: np.ndarray, partial_sums: np.ndarray, sums: np.ndarray) -> None:
+    """Add the partial sum of each arc to an earlier node to its edge's sum. A node's edges start at its place."""
+    for node in range(len(offsets) - 1):
+        for at in range(places[node + 1] - places[node]):
+            sums[places[node] + at] += partial_sums[offsets[node] + at]
+
+
+@lean_kernel
+def add_later_arcs(
     offsets: np.ndarray,
     neighbours: np.ndarray,
-    places: np.ndarray,
-    free: np.ndarray,
+    earlier: np.ndarray,
+    nodes: tuple[int, int, int],
+    next_places: np.ndarray,
     partial_sums: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add the partial sums of both arcs of each edge to its sum. A node's edges to earlier nodes start at its place.
+    """Add the partial sum of each arc from `range(*nodes)` to a later node to its edge's sum.
 
-    `free` starts as a copy of `places`. A node hears from its earlier neighbours in the order in which it lists them.
+    A node hears from its earlier neighbours in the order in which it lists them, or in the reverse. So the edge is the
+    one at the later node's entry of `next_places`, which then moves by the range's step.
     """
-    final = len(neighbours) - 1
-    for node in range(len(offsets) - 1):
-        earlier = places[node + 1] - places[node]
-        for at in range(earlier):
-            sums[places[node] + at] += partial_sums[offsets[node] + at]
-        for arc in range(offsets[node] + earlier, offsets[node + 1]):
-            prefetch(free, neighbours[min(arc + i64(AHEAD), final)])
-            prefetch(sums, free[neighbours[min(arc + i64(AHEAD) // 2, final)]])
+    (first, stop, step), final = nodes, len(neighbours) - 1
+    for node in range(first, stop, step):
+        later = offsets[node] + earlier[node], offsets[node + 1] - 1
+        for arc in range(later[0], later[1] + 1) if step > 0 else range(later[1], later[0] - 1, -1):
+            near, far = min(max(arc + step * 24, 0), final), min(max(arc + step * 48, 0), final)
+            prefetch(next_places, neighbours[far])
+            prefetch(sums, next_places[neighbours[near]] if partial_sums[near] else 0)
             if partial_sums[arc]:
-                sums[free[neighbours[arc]]] += partial_sums[arc]
-            free[neighbours[arc]] += 1
+                sums[next_places[neighbours[arc]]] += partial_sums[arc]
+            next_places[neighbours[arc]] += step

@@ -2,138 +2,83 @@
 
 from __future__ import annotations
 
-import threading
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.arrays import Sums, offsets_of, taken
-from quadspark.engines.kernels import quadrangles, row_sums
-from quadspark.engines.kernels.csr import MOST_STRIPES, NO_WEIGHTS, Csr, RowIndex, Starts
-from quadspark.engines.kernels.vectors import STRIPE_COLUMNS
-from quadspark.engines.kernels.workspace import EdgeSums, PartialSums, Weighing, Workspace
+from quadspark.arrays import Sums, offsets_of
+from quadspark.engines.kernels.csr import NO_WEIGHTS, Csr, Starts
+from quadspark.engines.kernels.cycles import by_edge, quadrangles
+from quadspark.engines.kernels.cycles.workspace import Counters, EdgeSums, PartialSums, Weighing
+from quadspark.engines.kernels.wedges import WedgeLists
+from quadspark.engines.local.wedge_pass import ChunkSums, SlotPass, TileArrays, nonzero_terms
 
-# Below this degree a start counts in 16 bits, which halves the counters' share of the cache.
-NARROW_DEGREES = 2**16 // 8
-FIRST_LIST_LENGTH = 1 << 14
-
-
-class TileArrays(NamedTuple):
-    """What all threads of a tile read."""
-
-    csr: Csr
-    row_index: RowIndex  # of the ends that come before their centre
-    width: int  # All ends are below this.
-    end_values: Sums  # the measures' `wedge_values`, for each end
+_COUNTS = {"quadrangles": np.int64, "triangles": np.int64}
+_WEIGHTS = {"weighted_quadrangles": np.float64, "weighted_triangles": np.float64}
 
 
-class SharedArrays:
-    """What the threads of a tile share, because a copy for each would be too large."""
+class SecondEdges(NamedTuple):
+    """The quadrangles of the CSR's edges, row by row, without the ends that come after their centre."""
 
-    def __init__(self, earlier: np.ndarray) -> None:
-        self._earlier = earlier
-        self.centre_quadrangles, self.lock = np.zeros(len(earlier), np.int64), threading.Lock()
+    quadrangles: np.ndarray
+    shifts: np.ndarray  # these two as in `EdgeSums`
+    locks: np.ndarray
 
-    @cached_property
-    def second_edge_offsets(self) -> np.ndarray:
-        """Where each row's edges stand among the sums of second edges."""
-        return offsets_of(self._earlier)
-
-
-def position_type(csr: Csr) -> type:
-    """The smallest type that can number the CSR's entries."""
-    return np.uint32 if len(csr.ends) < 2**32 else np.uint64
+    @staticmethod
+    def of(csr: Csr, earlier: np.ndarray, dtype: np.dtype) -> SecondEdges:
+        offsets, locks = offsets_of(earlier), np.zeros(by_edge.LOCKS * by_edge.CACHE_LINE, np.uint8)
+        return SecondEdges(np.zeros(offsets[-1], dtype), np.subtract(offsets, csr.offsets, out=offsets), locks)
 
 
-class CycleCounter:
-    """The arrays of one thread. Those that it never touches take no memory."""
+class CycleCounter(SlotPass):
+    def __init__(self, tile: TileArrays, is_weighted: bool) -> None:
+        super().__init__(tile, _COUNTS | _WEIGHTS if is_weighted else _COUNTS)
+        self._is_weighted = is_weighted
+        # Floats must add up in a fixed order, so the threads cannot share these as they share the counts.
+        self.second_edge_weights = NO_WEIGHTS
 
-    def __init__(self, tile: TileArrays, shared: SharedArrays, is_weighted: bool) -> None:
-        self._tile, self._shared = tile, shared
-        width = tile.width + STRIPE_COLUMNS  # A bitset may reach past the last end.
-        columns = min(width, MOST_STRIPES * STRIPE_COLUMNS)
-        self._types: dict[str, type] = {"quadrangles": np.int64, "triangles": np.int64}
-        self._totals = NO_WEIGHTS
-        self.centre_sums: Sums = {}
-        if is_weighted:
-            self._types |= {"weighted_quadrangles": np.float64, "weighted_triangles": np.float64}
-            self._totals = np.zeros(width)
-            self.centre_sums["weighted_quadrangles"] = np.zeros(len(tile.csr.offsets) - 1)
-        self.end_sums = self._zeros(width)
-        self.second_edge_sums: Sums = {}
+    def allocate(self, slots: int, wedges: int) -> None:
+        self._counters = Counters(np.zeros(slots, np.uint32), *np.zeros((2, self.columns), np.uint8))
+        self._is_neighbour = np.zeros(slots, np.uint8)
+        slots, wedges = (slots, wedges) if self._is_weighted else (0, 0)
+        self._weights = np.zeros(2 * slots), np.zeros(slots), np.zeros(slots), np.empty(wedges)
+        self._closing_weights = np.zeros(slots)
 
-        byte_counters = np.zeros(columns, np.uint8)
-        self._wide = np.zeros(width, np.uint32), byte_counters, np.zeros(columns, np.uint32)
-        self._narrow = np.zeros(width, np.uint16), byte_counters, np.zeros(columns, np.uint16)
-        self._is_neighbour = np.zeros(width, np.uint8)
-        self._centres: np.ndarray = np.zeros(0, position_type(tile.csr))
-        self._make_lists(FIRST_LIST_LENGTH)
+    def count(self, starts: Starts, first_edges: Sums, closing_edges: Sums, second: SecondEdges | None) -> ChunkSums:
+        """Count the wedges from these starts, and with `second` add to the sums of edges. Triangles are doubled."""
+        edges = slice(starts.offsets[0], starts.offsets[-1])
+        own, centres = self.zeros(len(starts.limits)), {"quadrangles": np.zeros(edges.stop - edges.start, np.int64)}
+        if self._is_weighted:
+            centres["weighted_quadrangles"] = np.zeros(edges.stop - edges.start)
 
-    def count(self, starts: Starts, first_edges: Sums, closing_edges: Sums) -> Sums:
-        """Count the wedges from these starts, and return the starts' own sums. Triangles are doubled."""
-        own, done = self._zeros(len(starts.limits)), 0
-        edge_sums = self._edge_sums(first_edges, closing_edges)
-        while True:
-            done += self._count_until_full(starts.between(done, len(starts.limits)), own, done, edge_sums)
-            if done == len(starts.limits):
-                return own
-            self._make_lists(2 * len(self._listed))
+        def sums(prefix: str) -> PartialSums:
+            of_quadrangles, of_triangles = f"{prefix}quadrangles", f"{prefix}triangles"
+            of_ends = self.slot_sums[of_quadrangles], self.slot_sums[of_triangles]
+            return PartialSums(own[of_quadrangles], own[of_triangles], centres[of_quadrangles], *of_ends)
 
-    def _count_until_full(self, starts: Starts, own: Sums, first: int, edge_sums: EdgeSums | None) -> int:
-        """Returns how many starts were counted before one had more wedges than the lists can hold."""
-        tile, ends, own = self._tile, self.end_sums, taken(own, slice(first, None))
-        rows = starts.rows[starts.offsets[0] : starts.offsets[-1]]
-        if len(self._centres) < len(rows):
-            self._centres = np.zeros(len(rows), self._centres.dtype)
-        sums = PartialSums(own["quadrangles"], own["triangles"], self._centres, ends["quadrangles"], ends["triangles"])
-        space = self._workspace(degree=int(np.diff(starts.offsets).max()))
-        done = quadrangles.count(tile.csr, tile.row_index, starts, space, sums, self._weighing(own), edge_sums)
-        with self._shared.lock:
-            row_sums.move_to_rows(rows, self._centres, self._shared.centre_quadrangles)
-        return done
+        def count_from(first: int, lists: WedgeLists) -> int:
+            weighing = Weighing(*self._weights, sums("weighted_")) if self._is_weighted else None
+            edge_sums = second and self._edge_sums(first_edges, closing_edges, second)
+            csr, index = self.tile.csr, self.tile.row_index
+            return quadrangles.count(csr, index, starts, first, lists, self._counters, sums(""), weighing, edge_sums)
 
-    def _workspace(self, degree: int) -> Workspace:
-        counters: tuple[np.ndarray, np.ndarray, np.ndarray] = self._narrow if degree < NARROW_DEGREES else self._wide
-        bounds, dense_edges = np.empty(degree, self._centres.dtype), np.empty(degree, np.uint32)
-        return Workspace(*counters, bounds, dense_edges, self._listed, self._spare)
+        ends = self.visit(starts, count_from)
+        for name in first_edges.keys() & centres.keys():
+            first_edges[name][edges] = centres[name]
+        return ChunkSums(own, nonzero_terms(starts.rows[edges], centres), ends)
 
-    def _weighing(self, own: Sums) -> Weighing | None:
-        if self._totals is NO_WEIGHTS:
-            return None
-        sums = PartialSums(
-            start_quadrangles=own["weighted_quadrangles"],
-            start_triangles=own["weighted_triangles"],
-            centre_quadrangles=self.centre_sums["weighted_quadrangles"],
-            end_quadrangles=self.end_sums["weighted_quadrangles"],
-            end_triangles=self.end_sums["weighted_triangles"],
-        )
-        return Weighing(self._totals, self._products, sums)
-
-    def _edge_sums(self, first_edges: Sums, closing_edges: Sums) -> EdgeSums | None:
-        if not first_edges:
-            return None
-        offsets = self._shared.second_edge_offsets
-        if not self.second_edge_sums:  # No triangle is credited to a second edge.
-            names = [name for name in first_edges if name.endswith("quadrangles")]
-            self.second_edge_sums = {name: np.zeros(offsets[-1], first_edges[name].dtype) for name in names}
+    def _edge_sums(self, first_edges: Sums, closing_edges: Sums, second: SecondEdges) -> EdgeSums:
+        if self._is_weighted and self.second_edge_weights is NO_WEIGHTS:
+            self.second_edge_weights = np.zeros(len(second.quadrangles))
         return EdgeSums(
-            offsets,
+            second.shifts,
+            second.locks,
             self._is_neighbour,
-            self._totals,
-            first_quadrangles=first_edges["quadrangles"],
+            self._closing_weights,
             first_triangles=first_edges["triangles"],
-            second_quadrangles=self.second_edge_sums["quadrangles"],
+            second_quadrangles=second.quadrangles,
             closing_triangles=closing_edges["triangles"],
-            first_weighted_quadrangles=first_edges.get("weighted_quadrangles", NO_WEIGHTS),
             first_weighted_triangles=first_edges.get("weighted_triangles", NO_WEIGHTS),
-            second_weighted_quadrangles=self.second_edge_sums.get("weighted_quadrangles", NO_WEIGHTS),
+            second_weighted_quadrangles=self.second_edge_weights,
             closing_weighted_triangles=closing_edges.get("weighted_triangles", NO_WEIGHTS),
         )
-
-    def _zeros(self, length: int) -> Sums:
-        return {name: np.zeros(length, dtype) for name, dtype in self._types.items()}
-
-    def _make_lists(self, length: int) -> None:
-        self._listed, self._spare = np.empty(length, np.uint32), np.empty(length, self._centres.dtype)
-        self._products = np.empty(0 if self._totals is NO_WEIGHTS else length)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 
 import numpy as np
 
 from quadspark.arrays import offsets_of
 from quadspark.engines.kernels import edge_keys
-from quadspark.engines.keys import sort_keys
-from quadspark.engines.threads import in_parallel, row_ranges
+from quadspark.engines.keys import Merged, sort_keys
+from quadspark.engines.threads import both_ways, in_parallel, row_ranges
 
 # No call into NumPy or a kernel takes more than this many, so that Ctrl-C gets through.
 KEYS_PER_STEP = 1 << 24
@@ -38,7 +38,7 @@ def _sort_with_weights(keys: np.ndarray, weights: np.ndarray, threads: int) -> t
     if len(keys) <= FEWEST_KEYS_TO_SPLIT:
         return keys, sort_keys(keys, weights)[0]
     new_keys, new_weights = np.empty_like(keys), np.empty_like(weights)
-    offsets = edge_keys.split_by_size(keys, weights, new_keys, new_weights)
+    offsets = _split_into_buckets(keys, weights, new_keys, new_weights, threads)
 
     def sort(bucket: slice) -> None:
         (weights[bucket],) = sort_keys(new_keys[bucket], new_weights[bucket])
@@ -48,50 +48,61 @@ def _sort_with_weights(keys: np.ndarray, weights: np.ndarray, threads: int) -> t
     return keys, weights
 
 
+def _split_into_buckets(
+    keys: np.ndarray, weights: np.ndarray, new_keys: np.ndarray, new_weights: np.ndarray, threads: int
+) -> np.ndarray:
+    """Copy the keys and weights to their buckets, within which they keep their order. Returns the buckets' offsets."""
+    step = min(KEYS_PER_STEP // 4, 1 + len(keys) // threads)
+    parts = [slice(first, first + step) for first in range(0, len(keys), step)]
+    sizes = np.zeros((len(parts), edge_keys.BUCKETS), np.int64)
+    in_parallel(lambda part: edge_keys.count_buckets(keys[parts[part]], sizes[part]), range(len(parts)), threads)
+    offsets = offsets_of(sizes.sum(axis=0))
+    free = offsets[:-1] + np.cumsum(sizes, axis=0) - sizes
+
+    def fill(part: int) -> None:
+        edge_keys.fill_buckets(keys[parts[part]], weights[parts[part]], free[part], new_keys, new_weights)
+
+    in_parallel(fill, range(len(parts)), threads)
+    return offsets
+
+
 def count_neighbours(keys: np.ndarray, node_count: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """Return how many neighbours of each node come before it, and its degree."""
     earlier, later = np.zeros(node_count, np.uint32), np.zeros(node_count, np.uint32)
     for start in range(0, len(keys), KEYS_PER_STEP):
         chunk = keys[start : start + KEYS_PER_STEP]
         in_parallel(lambda task: edge_keys.count_ends(*task), [(chunk, 32, earlier), (chunk, 0, later)], threads)
-    return earlier, np.add(earlier, later, dtype=np.int64)
+    return earlier, np.add(earlier, later, out=later)
 
 
 def lists_both_ways(
-    keys: np.ndarray, weights: np.ndarray | None, offsets: np.ndarray, earlier: np.ndarray, threads: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Overwrite the sorted and distinct keys with the adjacency lists. Returns those, and the weight of each arc."""
-    neighbours = keys.view(np.uint32)
+    edges: Merged, offsets: np.ndarray, earlier: np.ndarray, threads: int
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Overwrite the sorted and distinct keys with the adjacency lists. Returns those, and what each arc carries."""
+    neighbours, places = edges.keys.view(np.uint32), offsets_of(earlier)
     edge_keys.keep_low_halves(neighbours)
-    edge_keys.move_rows_apart(neighbours[: len(keys)], earlier, offsets, neighbours)
-    arc_weights = None
-    if weights is not None:
-        arc_weights = np.empty(len(neighbours))
-        edge_keys.move_rows_apart(weights, earlier, offsets, arc_weights)
-    _add_later_neighbours(offsets, earlier, neighbours, arc_weights, threads)
-    return neighbours, arc_weights
+    edge_keys.move_rows_apart(neighbours[: len(edges.keys)], earlier, offsets, neighbours)
 
+    def by_arc(by_edge: np.ndarray) -> np.ndarray:
+        def move(rows: slice) -> None:
+            packed = by_edge[places[rows.start] : places[rows.stop]]
+            edge_keys.move_rows_apart(packed, earlier[rows], offsets[rows], moved)
 
-def _add_later_neighbours(
-    offsets: np.ndarray, earlier: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None, threads: int
-) -> None:
-    """Complete the lists, which so far hold only the earlier neighbours, by entering each of those arcs reversed.
+        moved = np.empty(len(neighbours), by_edge.dtype)
+        in_parallel(move, row_ranges(places, KEYS_PER_STEP // 4), threads)
+        return moved
 
-    One thread goes up through the first nodes, and fills each list from the front. Another goes down through the last
-    nodes, and fills each list from the back. So the lists come out sorted, and no place is written by both.
-    """
-    edge_count = len(neighbours) // 2
-    chunks = row_ranges(offsets_of(earlier), min(KEYS_PER_STEP, 1 + edge_count // 2))
-    middle = len(chunks) // 2
-    upwards = [range(rows.start, rows.stop) for rows in chunks[:middle]]
-    downwards = [range(rows.stop - 1, rows.start - 1, -1) for rows in reversed(chunks[middle:])]
-    free_at_front, free_at_back = offsets[:-1] + earlier, offsets[1:] - 1
+    weights, directions = (None if values is None else by_arc(values) for values in (edges.weights, edges.directions))
+    rounds = both_ways(places, KEYS_PER_STEP)
+    free = {1: np.add(offsets[:-1], earlier, out=places[:-1]), -1: offsets[1:] - 1}
 
-    def enter(nodes: range) -> None:
-        free = free_at_front if nodes.step == 1 else free_at_back
-        stage = np.empty((3, STAGED_ARCS), np.int64)
-        first, stop, step = nodes.start, nodes.stop, nodes.step
-        edge_keys.add_later_neighbours(offsets, earlier, first, stop, step, free, neighbours, weights, stage)
+    def enter_reversed(nodes: range) -> None:
+        staged, visit = tuple(np.empty((3, STAGED_ARCS), np.int64)), (nodes.start, nodes.stop, nodes.step)
+        edge_keys.add_later_neighbours(
+            offsets, earlier, *visit, free[nodes.step], neighbours, weights, directions, staged
+        )
 
-    for up, down in zip_longest(upwards, downwards):
-        in_parallel(enter, [down] if up is None else [up, down], threads)
+    # The first nodes fill each list from the front, and the last ones from the back. So the lists come out sorted.
+    for ranges in rounds:
+        in_parallel(enter_reversed, ranges, threads)
+    return neighbours, weights, directions

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quadspark.arrays import Sums, taken
-from quadspark.engines.cost import MOST_THREADS_FOR_EDGES
+from quadspark.engines import cost
 from quadspark.engines.kernels import row_sums
 from quadspark.engines.kernels.csr import ClosingEdges, Starts
 from quadspark.engines.local import steps
@@ -19,9 +19,6 @@ from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import NeighbourSum, Request
 from quadspark.runtime.machine import CORES
 
-# Each thread has arrays as long as the node list. Together they may have this many places more than the graph has arcs.
-SPARE_PLACES = 1 << 26
-
 
 class Counted(NamedTuple):
     nodes: Sums  # by rank
@@ -30,8 +27,7 @@ class Counted(NamedTuple):
 
 def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted:
     """The final sums that the request asks for."""
-    if request.edges:
-        threads = min(threads, MOST_THREADS_FOR_EDGES)
+    threads = cost.usable_threads(len(graph.neighbours) // 2, len(graph.ids), request, threads)
     lists = AdjacencyLists(graph.offsets, graph.neighbours, graph.attributes)
     # The wedges go first, so that no other sums take memory beside the tile.
     node_cycles, edge_cycles = _visit_wedges(graph, request, lists, threads)
@@ -58,8 +54,14 @@ def _initial_values(request: Request, lists: AdjacencyLists, threads: int) -> Su
 
 
 def _add_round(wanted: Mapping[str, NeighbourSum], sums: Sums, lists: AdjacencyLists, threads: int) -> None:
-    terms = steps.offered(wanted, sums)
+    terms = {name: _narrowed(values) for name, values in steps.offered(wanted, sums).items()}
     steps.add_to(sums, steps.in_chunks(lambda _, own: steps.sum_over_neighbours(wanted, terms, own), lists, threads))
+
+
+def _narrowed(values: np.ndarray) -> np.ndarray:
+    """Integers in 32 bits where they fit, since their readers come in no order and more of them stay in the cache."""
+    fits = values.dtype == np.int64 and values.min(initial=0) >= -(2**31) and values.max(initial=0) < 2**31
+    return values.astype(np.int32) if fits else values
 
 
 def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: int) -> Sums:
@@ -74,19 +76,15 @@ def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: in
 def _visit_wedges(graph: SimpleGraph, request: Request, lists: AdjacencyLists, threads: int) -> tuple[Sums, Sums]:
     """The `wedge_sums` of the nodes, and the cycles of the edges if they are asked for."""
     csr, arcs, node_count = graph.csr, len(graph.neighbours), len(graph.ids)
-    # A thread is worth its arrays only if it has more arcs to visit than they have places.
-    threads = min(threads, 1 + min(16 * arcs, arcs + SPARE_PLACES) // (steps.ARCS_PER_CHUNK + node_count))
     values = _initial_values(request, lists, threads) if request.wedge_values else {}
     values = {name: values[name] for name in request.wedge_values}
-    tile = Tile(request, csr, graph.earlier_neighbours, node_count, values, threads)
+    tile = Tile(request, csr, graph.earlier_neighbours, node_count, values, threads, is_whole_graph=True)
     ranks, earlier = np.arange(node_count, dtype=np.uint32), graph.earlier_neighbours
     # A node's closing edges are the first edges at the head of its list, so the two kinds share their sums.
     closing = ClosingEdges(csr.offsets, earlier, csr.ends, csr.weights, csr.directions)
     starts = Starts(ranks, csr.offsets, earlier, csr.ends, closing, csr.weights, csr.directions)
     first_edges = edge_zeros(request, arcs, arcs)
     sums = tile.count(starts, values, first_edges, first_edges)
-    steps.add_to(sums, tile.end_sums())
-    steps.add_to(sums, tile.centre_sums())
     second_edges = tile.second_edge_sums()
     del tile
-    return sums, edge_tables.add_up_places(graph, first_edges, second_edges)
+    return sums, edge_tables.add_up_places(graph, first_edges, second_edges, threads)

@@ -14,21 +14,48 @@ import pyarrow as pa
 from quadspark.arrays import Sums, offsets_of, taken, to_arrow, to_numpy
 from quadspark.engines.kernels import row_sums
 from quadspark.engines.local import steps
+from quadspark.engines.memory.adjacency import KEYS_PER_STEP
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import Request
-from quadspark.engines.threads import row_ranges
+from quadspark.engines.threads import both_ways, in_parallel, row_ranges
 
-EDGES_PER_TABLE = 1 << 19
+EDGES_PER_TABLE = 1 << 18
 
 
-def add_up_places(graph: SimpleGraph, first_edges: Sums, second_edges: Sums) -> Sums:
+def add_up_places(graph: SimpleGraph, first_edges: Sums, second_edges: Sums, threads: int) -> Sums:
     """Each edge's cycles, from its partial sums in two adjacency lists and in the CSR. Empties `first_edges`."""
     sums = {}
     for name in list(first_edges):
         places, by_arc = offsets_of(graph.earlier_neighbours), first_edges.pop(name)
         sums[name] = second_edges[name] if name in second_edges else np.zeros(places[-1], by_arc.dtype)
-        row_sums.add_to_edges(graph.offsets, graph.neighbours, places, places.copy(), by_arc, sums[name])
+        _add_earlier_arcs(graph, places, by_arc, sums[name], threads)
+        if name in second_edges:  # A triangle is credited only to arcs from an edge's later node.
+            _add_later_arcs(graph, places, by_arc, sums[name], threads)
     return sums
+
+
+def _add_earlier_arcs(
+    graph: SimpleGraph, places: np.ndarray, by_arc: np.ndarray, sums: np.ndarray, threads: int
+) -> None:
+    def add(nodes: slice) -> None:
+        with_last = slice(nodes.start, nodes.stop + 1)
+        row_sums.add_earlier_arcs(graph.offsets[with_last], places[with_last], by_arc, sums)
+
+    in_parallel(add, row_ranges(places, EDGES_PER_TABLE), threads)
+
+
+def _add_later_arcs(graph: SimpleGraph, places: np.ndarray, by_arc: np.ndarray, sums: np.ndarray, threads: int) -> None:
+    next_places = {1: places[:-1].copy(), -1: places[1:] - 1}
+
+    def add(nodes: range) -> None:
+        lists, visit = (
+            (graph.offsets, graph.neighbours, graph.earlier_neighbours),
+            (nodes.start, nodes.stop, nodes.step),
+        )
+        row_sums.add_later_arcs(*lists, visit, next_places[nodes.step], by_arc, sums)
+
+    for ranges in both_ways(graph.offsets - places, KEYS_PER_STEP):
+        in_parallel(add, ranges, threads)
 
 
 def tables(graph: SimpleGraph, request: Request, node_sums: Sums, cycles: Sums) -> Iterator[dict[str, Any]]:

@@ -78,4 +78,5 @@ def _count_occurrences(
     in_parallel(count, range(2), threads)
     if rest.bipartite:
         return counts
-    return counts[:1] + np.minimum(counts[1], ~counts[0])  # ~count is the room left, so the sum cannot wrap
+    total = np.invert(counts[:1])  # the room that is left, so that the sum cannot wrap
+    return np.add(np.minimum(total, counts[1], out=total), counts[0], out=total)

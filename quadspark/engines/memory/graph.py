@@ -18,8 +18,8 @@ from quadspark.arrays import Sums, offsets_of
 from quadspark.edges import EdgeStream, LocalEdges
 from quadspark.engines.kernels import edge_keys, row_sums
 from quadspark.engines.kernels.csr import NO_DIRECTIONS, NO_WEIGHTS, Csr
-from quadspark.engines.keys import merge_sorted, pair_keys, split_keys
-from quadspark.engines.memory import adjacency, directions
+from quadspark.engines.keys import Merged, merge_sorted, split_keys
+from quadspark.engines.memory import adjacency
 from quadspark.engines.memory.encoding import (
     FEWEST_ROWS_FOR_THREADS,
     ROWS_PER_BATCH,
@@ -27,12 +27,15 @@ from quadspark.engines.memory.encoding import (
     EncodedRows,
     encode_rows,
 )
-from quadspark.engines.threads import in_parallel
+from quadspark.engines.protocol import MUTUAL, SENDS
+from quadspark.engines.threads import in_parallel, row_ranges
+from quadspark.errors import InputError
 from quadspark.runtime.machine import CORES
 
 # Nodes are ranked by their rows, before the repeats are known. Any order is exact, so they are ranked again only if
 # repeats have put this share of the arcs out of place.
 TOLERATED_DISORDER = 0.05
+COUNTED_RANKS = 1024  # The few nodes in more rows than this are left out of the counting sort.
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,7 @@ class SimpleGraph:
 
 
 class _RankedEdges(NamedTuple):
-    """Each edge once, as a key of its two ranks. The keys ascend."""
-
-    keys: np.ndarray
-    weights: np.ndarray | None
-    arcs: list[np.ndarray]  # the rows as keys of a sender and a receiver, if the run has directions
+    merged: Merged  # each edge once, as a key of its two ranks. The keys ascend.
     side_codes: np.ndarray  # for each rank, `side * codes + code`
     loop_rows: np.ndarray  # for each rank
 
@@ -93,65 +92,92 @@ def merge_rows(rows: EncodedRows, merge: str, threads: int, attributes: Collecti
     threads = threads if rows.row_count > FEWEST_ROWS_FOR_THREADS else 1
     code_count = max(rows.occurrences.shape[1], 1)
     edges = _ranked_by_rows(rows, merge, directed, threads)
-    earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.side_codes), threads)
-    arcs_out_of_place = np.maximum(degrees - np.sort(degrees)[::-1], 0).sum()
-    if arcs_out_of_place > TOLERATED_DISORDER * 2 * len(edges.keys):
-        edges = _ranked_again(edges, _falling(degrees), threads)
-        earlier, degrees = adjacency.count_neighbours(edges.keys, len(edges.side_codes), threads)
+    earlier, degrees = adjacency.count_neighbours(edges.merged.keys, len(edges.side_codes), threads)
+    if _arcs_out_of_place(degrees) > TOLERATED_DISORDER * 2 * len(edges.merged.keys):
+        edges = _ranked_again(edges, degrees, threads)
+        earlier, degrees = adjacency.count_neighbours(edges.merged.keys, len(edges.side_codes), threads)
 
-    offsets = offsets_of(degrees)
-    neighbours, weights = adjacency.lists_both_ways(edges.keys, edges.weights, offsets, earlier, threads)
-    edges = edges._replace(weights=None)  # Free them, now that the arcs have their own.
-    sides = (edges.side_codes >= code_count).astype(np.int8) if rows.rest.bipartite else None
+    offsets, side_codes, loop_rows = offsets_of(degrees), edges.side_codes, edges.loop_rows
+    neighbours, weights, directions = adjacency.lists_both_ways(edges.merged, offsets, earlier, threads)
+    del edges  # Free their weights, now that the arcs have their own.
+    sides = (side_codes >= code_count).astype(np.int8) if rows.rest.bipartite else None
     graph = SimpleGraph(
-        directions=directions.directions_of(edges.arcs, offsets, neighbours, threads) if directed else None,
-        ids=rows.dictionary.ids(
-            edges.side_codes if sides is None else edges.side_codes % code_count, rows.rest.rows["src"].type
-        ),
+        ids=rows.dictionary.ids(side_codes if sides is None else side_codes % code_count, rows.rest.rows["src"].type),
         sides=sides,
         offsets=offsets,
         neighbours=neighbours,
-        loop_rows=edges.loop_rows,
+        loop_rows=loop_rows,
         row_count=rows.row_count,
         skipped_rows=rows.rest.skipped_rows,
+        directions=directions,
     )
-    return graph if weights is None else _with_weights(graph, weights)
+    graph = graph if weights is None else _with_weights(graph, weights, threads)
+    vars(graph)["earlier_neighbours"] = earlier  # This fills the cached property.
+    return graph
 
 
 def _ranked_by_rows(rows: EncodedRows, merge: str, directed: bool, threads: int) -> _RankedEdges:
     """Rank the nodes by how many rows name them, and merge the repeats of each edge."""
-    side_codes = np.flatnonzero(rows.occurrences)
-    side_codes = side_codes[_falling(rows.occurrences.reshape(-1)[side_codes])]
     ranks = rows.occurrences  # The table is as long as the largest id, so its memory is used again.
-    ranks.reshape(-1)[side_codes] = np.arange(len(side_codes), dtype=np.uint32)
-    loop_rows = np.zeros(len(side_codes), np.int64)
-    arcs = directions.arcs_of(rows.batches, ranks[0]) if directed else []
-    keys, weights = _ranked_keys(rows.batches, ranks, loop_rows, rows.rest.weighted and merge != "count", threads)
+    side_codes = _rank_in_place(ranks.reshape(-1))
+    if directed and len(side_codes) > edge_keys.MOST_DIRECTED_NODES:
+        raise InputError("With directions, the memory engine can number 2 billion nodes. Use --engine tiles.")
+    loop_rows, is_weighted = np.zeros(len(side_codes), np.int64), rows.rest.weighted and merge != "count"
+    keys, weights = _ranked_keys(rows.batches, ranks, loop_rows, is_weighted, directed, threads)
     del ranks, rows.occurrences
-    keys, weights = merge_sorted(*adjacency.sort_edges(keys, weights, threads), merge)
-    return _RankedEdges(keys, weights, arcs, side_codes, loop_rows)
+    merged = merge_sorted(*adjacency.sort_edges(keys, weights, threads), merge, directed)
+    return _RankedEdges(merged, side_codes, loop_rows)
 
 
-def _with_weights(graph: SimpleGraph, weights: np.ndarray) -> SimpleGraph:
+def _with_weights(graph: SimpleGraph, weights: np.ndarray, threads: int) -> SimpleGraph:
     """The graph with these weights of its arcs, which are divided by the largest in place."""
-    has_edges, heaviest = graph.degrees > 0, np.zeros(len(graph.ids))
-    heaviest[has_edges] = np.maximum.reduceat(weights, graph.offsets[:-1][has_edges])
+    heaviest, chunks = np.zeros(len(graph.ids)), row_ranges(graph.offsets, ROWS_PER_BATCH)
+
+    def arcs_of(nodes: slice) -> np.ndarray:
+        return weights[graph.offsets[nodes.start] : graph.offsets[nodes.stop]]
+
+    def note_heaviest_and_find_lightest(nodes: slice) -> float:
+        offsets, own = graph.offsets[nodes.start : nodes.stop + 1] - graph.offsets[nodes.start], arcs_of(nodes)
+        has_edges = offsets[1:] > offsets[:-1]
+        heaviest[nodes][has_edges] = np.maximum.reduceat(own, offsets[:-1][has_edges])
+        return float(own.min(initial=np.inf)) or float(own.min(where=own > 0, initial=np.inf))
+
+    def divide(nodes: slice) -> None:
+        with np.errstate(invalid="ignore"):  # `cost.refuse_overflow` refuses weights that overflowed.
+            np.divide(arcs_of(nodes), largest, out=arcs_of(nodes))
+
+    lightest = min(in_parallel(note_heaviest_and_find_lightest, chunks, threads), default=np.inf)
     largest = float(heaviest.max(initial=0.0)) or 1.0
-    lightest = float(weights.min(initial=np.inf)) or float(weights.min(where=weights > 0, initial=np.inf))
-    with np.errstate(invalid="ignore"):  # `cost.refuse_overflow` refuses weights that overflowed.
-        weights /= largest
+    in_parallel(divide, chunks, threads)
     return replace(graph, weights=weights, largest_weight=largest, lightest_weight=lightest, heaviest=heaviest)
 
 
-def _falling(counts: np.ndarray) -> np.ndarray:
-    """The positions by falling count, and within one count in their order. Sorting keys is faster than `argsort`."""
-    keys = pair_keys(~counts.astype(np.uint32), np.arange(len(counts), dtype=np.uint32))
-    keys.sort()
-    return split_keys(keys)[1].copy()
+def _rank_in_place(counts: np.ndarray) -> np.ndarray:
+    """Replace each count above 0 by its rank, and return the positions in that order: by falling count, and stable."""
+    histogram = np.zeros(COUNTED_RANKS + 1, np.int64)
+    edge_keys.count_values(counts, histogram)
+    larger = np.cumsum(histogram[::-1])[::-1] - histogram
+    order = np.empty(larger[0], np.int64)
+    edge_keys.rank_by_count(counts, larger, order)
+    hubs = order[: histogram[-1]]
+    hubs[:] = hubs[np.argsort(~counts[hubs], kind="stable")]
+    counts[hubs] = np.arange(len(hubs), dtype=np.uint32)
+    return order
+
+
+def _arcs_out_of_place(degrees: np.ndarray) -> int:
+    """By how much the degrees exceed those that the same ranks would have in the order of falling degree."""
+    in_order = np.sort(degrees)[::-1]
+    return int(degrees.sum(dtype=np.int64) - np.minimum(degrees, in_order, out=in_order).sum(dtype=np.int64))
 
 
 def _ranked_keys(
-    batches: list[EncodedBatch], ranks: np.ndarray, loop_rows: np.ndarray, is_weighted: bool, threads: int
+    batches: list[EncodedBatch],
+    ranks: np.ndarray,
+    loop_rows: np.ndarray,
+    is_weighted: bool,
+    directed: bool,
+    threads: int,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The rows as keys, but for the self-loops, which are added to `loop_rows`. Empties `batches`."""
     is_bipartite = len(ranks) == 2
@@ -163,12 +189,15 @@ def _ranked_keys(
 
     def convert(number: int) -> np.ndarray:
         """Write the keys of one batch, and return the ranks of its self-loops."""
-        src, dst, weights, _ = waiting.pop(number)
+        src, dst, weights, both_ways = waiting.pop(number)
         place, looped = slice(offsets[number], offsets[number + 1]), src[:0].copy()
         is_edge = src != dst if loops[number] else slice(None)
         if loops[number]:
             looped, src, dst = src[src == dst], src[is_edge], dst[is_edge]
-        edge_keys.ranked_keys(src, dst, ranks[0], ranks[-1], keys[place])
+        directions = np.full(len(src), SENDS, np.uint8) if directed else None
+        if directions is not None and both_ways is not None:
+            directions[both_ways[is_edge]] = MUTUAL
+        edge_keys.ranked_keys(src, dst, ranks[0], ranks[-1], directions, keys[place])
         if all_weights is not None and weights is not None:
             all_weights[place] = weights[is_edge]
         return ranks[0][looped]
@@ -178,14 +207,14 @@ def _ranked_keys(
     return keys, all_weights
 
 
-def _ranked_again(edges: _RankedEdges, order: np.ndarray, threads: int) -> _RankedEdges:
-    """The same edges, with the rank k for the node whose rank was `order[k]`. Overwrites their arrays."""
-    ranks = np.empty(len(order), np.uint32)
-    ranks[order] = np.arange(len(order), dtype=np.uint32)
-    for start in range(0, len(edges.keys), ROWS_PER_BATCH):
-        some = edges.keys[start : start + ROWS_PER_BATCH]
-        edge_keys.ranked_keys(*(half.copy() for half in split_keys(some)), ranks, ranks, some)
-    for some in edges.arcs:
-        some.view(np.uint32)[:] = ranks[some.view(np.uint32)]
-    keys, weights = adjacency.sort_edges(edges.keys, edges.weights, threads)
-    return _RankedEdges(keys, weights, edges.arcs, edges.side_codes[order], edges.loop_rows[order])
+def _ranked_again(edges: _RankedEdges, degrees: np.ndarray, threads: int) -> _RankedEdges:
+    """The same edges, with the nodes ranked by these degrees. Overwrites their arrays."""
+    ranks, (keys, weights, directions) = degrees + np.uint32(1), edges.merged  # A node without edges needs a rank too.
+    order = _rank_in_place(ranks)
+    for start in range(0, len(keys), ROWS_PER_BATCH):
+        some = slice(start, start + ROWS_PER_BATCH)
+        later, earlier = (half.copy() for half in split_keys(keys[some]))
+        own_directions = None if directions is None else directions[some]
+        edge_keys.ranked_keys(later, earlier, ranks, ranks, own_directions, keys[some])
+    merged = merge_sorted(*adjacency.sort_edges(keys, weights, threads), "max", directions is not None)
+    return _RankedEdges(merged, edges.side_codes[order], edges.loop_rows[order])

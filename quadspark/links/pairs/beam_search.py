@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import kernel
+from quadspark.engines.jit import kernel
 from quadspark.links.pairs.adjacency import AdjacencyLists
 from quadspark.links.pairs.columns import PairColumns, named_sums
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import kernel
+from quadspark.engines.jit import kernel
 from quadspark.links.pairs.adjacency import AdjacencyLists
 
 # The columns of `reached`: the first pair of the anchor that last reached a node, its wedges there, and their weight.

@@ -12,27 +12,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.kernels.csr import Csr, Starts, closing_edges, first_not_below
-from quadspark.engines.kernels.jit import ONE, i64, inner_kernel, lean_kernel, u64
-from quadspark.engines.kernels.vectors import LANES, add_lanes, prefetch, sum_lanes_by_bit
+from quadspark.engines.jit import ONE, i64, inner_kernel, lean_kernel, u64
+from quadspark.engines.jit.intrinsics import prefetch
+from quadspark.engines.jit.vectors import add_up, convert, every, full, lane, load, store, tile, view
+from quadspark.engines.kernels.csr import Csr, Starts
+from quadspark.engines.kernels.row_index import RowIndex
+from quadspark.engines.kernels.wedges import (
+    NO_ROOM,
+    Found,
+    WedgeLists,
+    find_heads,
+    find_wedges,
+    kept_closing_edge,
+    kept_wedge,
+)
 from quadspark.engines.protocol import MUTUAL, RECEIVES, SENDS
 
-FORWARD, INWARD, OUTWARD, BACKWARD, ONE_MUTUAL, TWO_MUTUAL, WEDGES = range(7)
+LANES = 8  # the counters of a slot, of which two are unused
+FORWARD, INWARD, OUTWARD, BACKWARD, ONE_MUTUAL, TWO_MUTUAL = range(6)
 CYCLES, DETOURS, BIPARALLELS, BIFANS, TRIANGLES = range(5)
-ROWS_AHEAD = u64(4)
-PER_CACHE_LINE = u64(16)
+HEADS_AHEAD = u64(2)
+BLOCK = 16  # so many wedges or slots are taken at once
+BLOCK_LANES = BLOCK * LANES
+_Met = tuple[
+    np.ndarray, int, int, int
+]  # the totals, and a centre's wedges: all, those it sends on, those it receives on
 
 
 class Shapes(NamedTuple):
-    """What one thread needs. Sums have a row for each node: its four shapes, and for starts and ends its triangles."""
+    """What one thread needs. Sums are an array for each of the four shapes, and for starts and ends the triangles."""
 
     increments: np.ndarray  # WEDGE_TYPES, in the type of the counters
-    counters: np.ndarray  # for each end, LANES of them, of a type that can hold the start's degree
-    touched: np.ndarray  # as long as there are ends
-    stops: np.ndarray  # as long as the start's list
-    starts: np.ndarray
-    centres: np.ndarray
-    ends: np.ndarray
+    masks: np.ndarray  # LANE_MASKS, in a type of twice that size
+    counters: np.ndarray  # LANES for each slot, of a type that can hold twice the start's degree
+    directions: np.ndarray  # for each kept wedge, that of its second edge
+    starts: tuple[np.ndarray, ...]
+    centres: tuple[np.ndarray, ...]  # for each first edge, from that of the first start on
+    ends: tuple[np.ndarray, ...]  # for each slot
 
 
 def _wedge_types(first: int, second: int) -> list[int]:
@@ -45,78 +61,136 @@ def _wedge_types(first: int, second: int) -> list[int]:
     mutual_pairs = [first, second].count(MUTUAL)
     lanes[ONE_MUTUAL] = mutual_pairs == 1
     lanes[TWO_MUTUAL] = mutual_pairs == 2
-    lanes[WEDGES] = 1
     return lanes
 
 
-# A wedge's row is `4 * first + second`.
-WEDGE_TYPES = np.array([_wedge_types(first, second) for first in range(4) for second in range(4)])
+# A wedge's lanes begin at `LANES * (4 * first + second)`.
+WEDGE_TYPES = np.array([_wedge_types(first, second) for first in range(4) for second in range(4)]).ravel()
+# For each direction of a second edge: four lanes that are all ones if it sends, and four if it receives.
+LANE_MASKS = -np.repeat([direction & bit != 0 for direction in range(4) for bit in (SENDS, RECEIVES)], 4).astype(int)
 
 
 @lean_kernel
-def count(csr: Csr, index: np.ndarray, starts: Starts, space: Shapes) -> None:
-    """Add the shapes and the doubled triangles of all the starts' wedges to the sums in `space`."""
-    counters = space.counters
-    for start in range(len(starts.limits)):
-        first_edge, last_edge = u64(starts.offsets[start]), u64(starts.offsets[start + 1])
-        limit = i64(starts.limits[start])
-        touched, wedges = _count_types(csr, index, starts, first_edge, last_edge, limit, space)
-
-        for edge in closing_edges(starts, start):
-            end = u64(starts.closing.ends[edge])
-            if counters[end, WEDGES]:
-                forward, inward, outward, backward = _types(counters, end)
-                arcs = 2 if starts.closing.directions[edge] == MUTUAL else 1
-                triangles = (forward + inward + outward + backward) * arcs
-                space.starts[start, TRIANGLES] += 2 * triangles
-                space.ends[end, TRIANGLES] += triangles
-        if wedges > touched:
-            for edge in range(first_edge, last_edge):
-                _credit_centre(csr, u64(starts.rows[edge]), starts.directions[edge], edge - first_edge, space)
-        _credit_ends(start, touched, space)
+def count(csr: Csr, index: RowIndex, starts: Starts, first: int, lists: WedgeLists, space: Shapes) -> int:
+    """Count from the start `first` on. Returns the start for which the lists have no room, or the number of starts."""
+    for start in range(first, len(starts.limits)):
+        found = find_wedges(csr, index, starts, start, lists)
+        if found.wedges == NO_ROOM:
+            return start
+        if found.wedges + found.dense == 0:
+            continue
+        find_heads(csr, index, starts, start, found, lists)
+        first_directions = starts.directions[starts.offsets[start] :]
+        _count_heads(csr, first_directions, starts.limits[start], found, lists, space)
+        runs = _count_kept(csr, first_directions, found, lists, space)
+        _credit_triangles(starts, start, found, lists, space)
+        _credit_centres(csr, first_directions, starts.offsets[start] - starts.offsets[0], found, runs, lists, space)
+        _credit_ends(start, u64(0), found.width, space)
+        _credit_ends(start, found.first_slot, found.slot_stop, space)
+    return len(starts.limits)
 
 
 @inner_kernel
-def _count_types(
-    csr: Csr, index: np.ndarray, starts: Starts, first_edge: int, last_edge: int, limit: int, space: Shapes
-) -> tuple[int, int]:
-    """Fill `counters`, `touched` and `stops`. Returns the number of ends and of wedges."""
-    ends, directions, counters, increments = csr.ends, csr.directions, space.counters, space.increments
-    touched_ends, touched, wedges, final_edge = space.touched, u64(0), u64(0), u64(len(starts.rows) - 1)
-    for edge in range(first_edge, last_edge):
-        far = starts.rows[min(edge + ROWS_AHEAD + ROWS_AHEAD, final_edge)]
-        prefetch(csr.offsets, far)
-        prefetch(index, far)
-        prefetch(space.centres, 4 * u64(starts.rows[edge]))
-        near = starts.rows[min(edge + ROWS_AHEAD, final_edge)]
-        for line in range(u64(csr.offsets[near]), index[near].start + index[near].length, PER_CACHE_LINE):
-            prefetch(ends, line)
-            prefetch(directions, line)
-
-        row, types = starts.rows[edge], u64(4) * starts.directions[edge]
-        first = u64(csr.offsets[row])
-        stop = first_not_below(ends, first, index[row].start + index[row].length, limit)
-        space.stops[edge - first_edge] = stop
-        wedges += stop - first
-        for at in range(first, stop):
-            end = ends[at]
-            touched_ends[touched] = end
-            touched += u64(add_lanes(counters, end, increments, types + directions[at]) == 0)
-    return touched, wedges
+def _count_heads(
+    csr: Csr, first_directions: np.ndarray, limit: int, found: Found, lists: WedgeLists, space: Shapes
+) -> None:
+    """Count the wedges in the heads of rows, and cut the heads in `lists` down to the ends before the start."""
+    for head in range(found.dense):
+        at, stop = lists.head_firsts[head], lists.head_stops[head]
+        increments = space.increments[4 * LANES * first_directions[lists.dense_edges[head]] :]
+        coming = lists.head_firsts[min(head + HEADS_AHEAD, found.dense - ONE)]
+        while at + BLOCK <= stop and csr.ends[u64(at + BLOCK - 1)] < limit:
+            prefetch(csr.ends, coming)
+            prefetch(csr.directions, coming)
+            for step in range(BLOCK):
+                _add_wedge(space.counters, csr.ends[u64(at + step)], increments, csr.directions[u64(at + step)])
+            at, coming = at + BLOCK, coming + BLOCK
+        prefetch(csr.ends, coming)
+        prefetch(csr.directions, coming)
+        while at < stop and csr.ends[u64(at)] < limit:
+            _add_wedge(space.counters, csr.ends[u64(at)], increments, csr.directions[u64(at)])
+            at += 1
+        lists.head_stops[head] = at
 
 
 @inner_kernel
-def _credit_centre(csr: Csr, row: int, direction: int, place: int, space: Shapes) -> None:
-    """Pair the row's wedges with all wedges to their ends, and take off the pairs that they make with themselves."""
-    first, stop = u64(csr.offsets[row]), u64(space.stops[place])
-    sent = received = 0
-    for at in range(first, stop):
-        sent += csr.directions[at] & SENDS
-        received += csr.directions[at] >> 1
+def _count_kept(csr: Csr, first_directions: np.ndarray, found: Found, lists: WedgeLists, space: Shapes) -> int:
+    """Count the kept wedges. Returns how many centres they have, and puts where those of each begin in `scratch`."""
+    runs, edge_before = u64(0), NO_ROOM
+    for at in range(found.wedges):
+        edge, second = kept_wedge(lists, at)
+        space.directions[at], lists.scratch[runs] = csr.directions[second], at
+        runs, edge_before = runs + u64(edge != edge_before), edge
+    lists.scratch[runs] = found.wedges
+    for at in range(found.wedges):
+        wedge_type = 4 * first_directions[lists.edges[at]] + space.directions[at]
+        _add_wedge(space.counters, lists.slots[at], space.increments, wedge_type)
+    return runs
+
+
+@inner_kernel
+def _add_wedge(counters: np.ndarray, slot: int, increments: np.ndarray, wedge_type: int) -> None:
+    store(counters, LANES * slot, load(counters, LANES * slot, LANES) + load(increments, LANES * wedge_type, LANES))
+
+
+@inner_kernel
+def _credit_triangles(starts: Starts, start: int, found: Found, lists: WedgeLists, space: Shapes) -> None:
+    for at in range(found.wedges, found.closing_stop):
+        forward, inward, outward, backward = _four_lanes(load(space.counters, LANES * lists.slots[at], 4), 0)
+        arcs = 2 if starts.closing.directions[kept_closing_edge(starts, start, lists, at)] == MUTUAL else 1
+        triangles = (forward + inward + outward + backward) * arcs
+        space.starts[TRIANGLES][start] += 2 * triangles
+        space.ends[TRIANGLES][lists.slots[at]] += triangles
+
+
+@inner_kernel
+def _credit_centres(
+    csr: Csr, first_directions: np.ndarray, first_edge: int, found: Found, runs: int, lists: WedgeLists, space: Shapes
+) -> None:
+    """The heads are taken from the last to the first, because the last are still in the cache."""
+    for back in range(found.dense):
+        head = found.dense - ONE - back
+        edge, first, stop = lists.dense_edges[head], lists.head_firsts[head], lists.head_stops[head]
+        met = _meet(csr.ends, csr.directions, first, stop, lists.head_firsts[max(head, ONE) - ONE], space)
+        _credit_centre(met, first_directions[edge], first_edge + edge, space)
+    for run in range(runs):
+        first, stop = i64(lists.scratch[run]), i64(lists.scratch[run + ONE])
+        edge, met = lists.edges[first], _meet(lists.slots, space.directions, first, stop, stop, space)
+        _credit_centre(met, first_directions[edge], first_edge + edge, space)
+
+
+@inner_kernel
+def _meet(slots: np.ndarray, directions: np.ndarray, at: int, stop: int, coming: int, space: Shapes) -> _Met:
+    """Add up the counters at the ends of one centre's wedges `at:stop`. Meanwhile, fetch those from `coming` on."""
+    totals, wedges, sent, received = load(space.masks, 0, LANES), stop - at, 0, 0  # The first mask is all zeros.
+    while at + BLOCK <= stop:
+        prefetch(slots, coming)
+        prefetch(directions, coming)
+        for step in range(BLOCK):
+            totals = totals + _types_by_direction(slots[u64(at + step)], directions[u64(at + step)], space)
+        some = load(directions, at, BLOCK)
+        sent, received = sent + i64(add_up(some & SENDS)), received + i64(add_up(some >> 1))
+        at, coming = at + BLOCK, coming + BLOCK
+    for last in range(u64(at), u64(stop)):
+        totals = totals + _types_by_direction(slots[last], directions[last], space)
+        sent, received = sent + (directions[last] & SENDS), received + (directions[last] >> 1)
+    return totals, wedges, sent, received
+
+
+@inner_kernel
+def _types_by_direction(slot: int, direction: int, space: Shapes) -> np.ndarray:
+    """A slot's four types, in the first four lanes if the centre sends to it, and in the last four if it receives."""
+    mask = load(space.masks, LANES * direction, LANES)
+    return tile(convert(load(space.counters, LANES * slot, 4), mask), 2) & mask
+
+
+@inner_kernel
+def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
+    """Pair a centre's wedges with all wedges to their ends, and take off the pairs that they make with themselves."""
+    totals, wedges, sent, received = met
     # The totals of each type at the ends that the centre sends to, and at those that it receives from.
-    to_f, to_i, to_o, to_b, from_f, from_i, from_o, from_b = sum_lanes_by_bit(
-        csr.ends, csr.directions, first, stop, space.counters
-    )
+    to_f, to_i, to_o, to_b = _four_lanes(totals, 0)
+    from_f, from_i, from_o, from_b = _four_lanes(totals, 4)
     cycles = detours = biparallels = bifans = 0
     if direction & SENDS:  # the wedges are forward or inward
         cycles += to_b
@@ -128,51 +202,52 @@ def _credit_centre(csr: Csr, row: int, direction: int, place: int, space: Shapes
         detours += to_f + to_b + from_i + from_o
         biparallels += from_b - received + to_i
         bifans += to_o - sent
-    wedges = i64(stop - first)
     mutual = sent + received - wedges
     one_mutual, two_mutual = (wedges - mutual, mutual) if direction == MUTUAL else (mutual, 0)
-    space.centres[row, CYCLES] += cycles - 2 * two_mutual
-    space.centres[row, DETOURS] += detours - 2 * one_mutual - 8 * two_mutual
-    space.centres[row, BIPARALLELS] += biparallels - 2 * two_mutual
-    space.centres[row, BIFANS] += bifans
+    space.centres[CYCLES][edge] += cycles - 2 * two_mutual
+    space.centres[DETOURS][edge] += detours - 2 * one_mutual - 8 * two_mutual
+    space.centres[BIPARALLELS][edge] += biparallels - 2 * two_mutual
+    space.centres[BIFANS][edge] += bifans
 
 
 @inner_kernel
-def _credit_ends(start: int, touched: int, space: Shapes) -> None:
-    """Give the start and each of its ends the shapes between them, and clear the counters."""
-    counters, ends, sums, repeated = space.counters, space.touched, space.ends, u64(0)
-    for at in range(touched):  # a lone wedge is in no quadrangle
-        end = ends[at]
-        ends[repeated] = end
-        is_repeated = counters[end, WEDGES] > 1
-        repeated += u64(is_repeated)
-        cleared = u64(len(counters) - 1) if is_repeated else u64(end)  # no end has the last counters
-        for lane in range(LANES):
-            counters[cleared, lane] = 0
-    all_cycles = all_detours = all_biparallels = all_bifans = 0
-    for at in range(repeated):
-        prefetch(sums, 5 * u64(ends[min(at + u64(8), repeated - ONE)]) + 2)
-        end = u64(ends[at])
-        f, i, o, b = _types(counters, end)
-        one_mutual, two_mutual = i64(counters[end, ONE_MUTUAL]), i64(counters[end, TWO_MUTUAL])
-        cycles, detours = f * b - two_mutual, (f + b) * (i + o) - one_mutual - 4 * two_mutual
-        biparallels = ((f * (f - 1) + b * (b - 1)) >> 1) + i * o - two_mutual
-        bifans = (i * (i - 1) + o * (o - 1)) >> 1
-        sums[end, CYCLES], sums[end, DETOURS] = sums[end, CYCLES] + cycles, sums[end, DETOURS] + detours
-        sums[end, BIPARALLELS], sums[end, BIFANS] = sums[end, BIPARALLELS] + biparallels, sums[end, BIFANS] + bifans
-        all_cycles, all_detours = all_cycles + cycles, all_detours + detours
-        all_biparallels, all_bifans = all_biparallels + biparallels, all_bifans + bifans
-        for lane in range(LANES):
-            counters[end, lane] = 0
-    own = space.starts
-    own[start, CYCLES], own[start, DETOURS] = all_cycles, all_detours
-    own[start, BIPARALLELS], own[start, BIFANS] = all_biparallels, all_bifans
+def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
+    """Give the start and each of these slots the shapes between them, and clear the counters.
+
+    The last block may reach past the slots, where all counters are 0.
+    """
+    sums, like = space.ends, load(space.masks, 0, LANES)
+    cycles = detours = biparallels = bifans = full(BLOCK, 0, np.uint64)
+    for slot in range(i64(first), i64(stop), BLOCK):
+        counted = load(space.counters, slot * LANES, BLOCK_LANES)
+        store(space.counters, slot * LANES, counted & 0)
+        f, i = convert(every(counted, FORWARD, LANES), like), convert(every(counted, INWARD, LANES), like)
+        o, b = convert(every(counted, OUTWARD, LANES), like), convert(every(counted, BACKWARD, LANES), like)
+        one_mutual = convert(every(counted, ONE_MUTUAL, LANES), like)
+        two_mutual = convert(every(counted, TWO_MUTUAL, LANES), like)
+        cycles = cycles + _add_to(sums[CYCLES], slot, f * b - two_mutual)
+        detours = detours + _add_to(sums[DETOURS], slot, (f + b) * (i + o) - one_mutual - two_mutual * 4)
+        biparallels = biparallels + _add_to(
+            sums[BIPARALLELS], slot, (f * (f - 1) + b * (b - 1) >> 1) + i * o - two_mutual
+        )
+        bifans = bifans + _add_to(sums[BIFANS], slot, i * (i - 1) + o * (o - 1) >> 1)
+    space.starts[CYCLES][start] += i64(add_up(cycles))
+    space.starts[DETOURS][start] += i64(add_up(detours))
+    space.starts[BIPARALLELS][start] += i64(add_up(biparallels))
+    space.starts[BIFANS][start] += i64(add_up(bifans))
 
 
 @inner_kernel
-def _types(counters: np.ndarray, end: int) -> tuple[int, int, int, int]:
-    forward, inward = i64(counters[end, FORWARD]), i64(counters[end, INWARD])
-    return forward, inward, i64(counters[end, OUTWARD]), i64(counters[end, BACKWARD])
+def _add_to(sums: np.ndarray, slot: int, shapes: np.ndarray) -> np.ndarray:
+    """Add a block of slots' shapes to their sums, and return them in 64 bits."""
+    wide = convert(shapes, np.uint64)
+    store(sums, slot, view(view(load(sums, slot, BLOCK), np.uint64) + wide, np.int64))
+    return wide
+
+
+@inner_kernel
+def _four_lanes(vector: np.ndarray, at: int) -> tuple[int, int, int, int]:
+    return i64(lane(vector, at)), i64(lane(vector, at + 1)), i64(lane(vector, at + 2)), i64(lane(vector, at + 3))
 
 
 @lean_kernel

@@ -8,11 +8,15 @@ import numpy as np
 
 from quadspark.arrays import Sums
 from quadspark.engines.kernels.csr import Starts
-from quadspark.engines.kernels.vectors import LANES
-from quadspark.engines.local.cycle_counter import NARROW_DEGREES, TileArrays, position_type
+from quadspark.engines.kernels.wedges import WedgeLists
 from quadspark.engines.local.steps import Arcs
+from quadspark.engines.local.wedge_pass import ChunkSums, SlotPass, TileArrays, nonzero_terms
 from quadspark.measures.directed import kernel
 from quadspark.measures.directed.spec import SHAPES, Directed
+
+# Below this degree a start counts in 16 bits, which halves the counters' share of the cache. The shapes between it and
+# one end are then fewer than 4 * degree^2, which fits 32 bits.
+NARROW_DEGREES = 2**15
 
 
 def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
@@ -22,30 +26,31 @@ def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
     return {"in_degree": in_degrees, "out_degree": out_degrees, "arcs": (in_degrees + out_degrees).astype(np.uint32)}
 
 
-class ShapeCounter:
-    """The kernel keeps a node's sums side by side, so the named sums are columns of one array."""
-
+class ShapeCounter(SlotPass):
     def __init__(self, tile: TileArrays) -> None:
-        self._tile = tile
-        self._centres = np.zeros((len(tile.csr.offsets) - 1, len(SHAPES)), np.int64)
-        self._ends = np.zeros((tile.width, len(Directed.wedge_sums)), np.int64)
-        self.centre_sums = dict(zip(SHAPES, self._centres.T, strict=True))
-        self.end_sums = dict(zip(Directed.wedge_sums, self._ends.T, strict=True))
-        self._touched = np.empty(tile.width + 1, np.uint32)
-        self._narrow = np.zeros((tile.width + 1, LANES), np.uint16)
-        self._wide = np.zeros((tile.width + 1, LANES), np.uint32)
+        super().__init__(tile, dict.fromkeys(Directed.wedge_sums, np.int64))
 
-    def count(self, starts: Starts, values: Sums) -> Sums:
-        csr, degree = self._tile.csr, int(np.diff(starts.offsets).max())
-        own = np.zeros((len(starts.limits), len(Directed.wedge_sums)), np.int64)
-        # The counters of a row's ends add up in twice their width.
-        counters = self._narrow if degree < NARROW_DEGREES and position_type(csr) is np.uint32 else self._wide
-        increments = kernel.WEDGE_TYPES.astype(counters.dtype)
-        stops: np.ndarray = np.empty(degree, position_type(csr))
-        space = kernel.Shapes(increments, counters, self._touched, stops, own, self._centres, self._ends)
-        if len(csr.ends):
-            kernel.count(csr, self._tile.row_index.rows, starts, space)
-        return dict(zip(Directed.wedge_sums, own.T, strict=True))
+    def allocate(self, slots: int, wedges: int) -> None:
+        self._slots, self._counters = slots, np.zeros(0, np.uint8)
+        self._directions = np.empty(wedges, np.uint8)
+
+    def count(self, starts: Starts, values: Sums) -> ChunkSums:
+        csr, rows = self.tile.csr, starts.rows[starts.offsets[0] : starts.offsets[-1]]
+        own, centres = self.zeros(len(starts.limits)), {shape: np.zeros(len(rows), np.int64) for shape in SHAPES}
+        # A centre meets each of its start's wedges once at most, so the CSR's length bounds what it adds up.
+        is_narrow = np.diff(starts.offsets).max() < NARROW_DEGREES and len(csr.ends) < 2**32
+        counter_type, total_type = (np.uint16, np.uint32) if is_narrow else (np.uint32, np.uint64)
+        constants = kernel.WEDGE_TYPES.astype(counter_type), kernel.LANE_MASKS.astype(total_type)
+
+        def count_from(first: int, lists: WedgeLists) -> int:
+            if self._counters.dtype != counter_type:
+                self._counters = np.zeros(self._slots * kernel.LANES, counter_type)
+            sums = (tuple(some.values()) for some in (own, centres, self.slot_sums))
+            space = kernel.Shapes(*constants, self._counters, self._directions, *sums)
+            return kernel.count(csr, self.tile.row_index, starts, first, lists, space)
+
+        ends = self.visit(starts, count_from)
+        return ChunkSums(own, nonzero_terms(rows, centres), ends)
 
 
 wedge_pass = ShapeCounter

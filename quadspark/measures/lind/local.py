@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from quadspark.arrays import Sums
-from quadspark.engines.kernels.csr import Csr, Starts, closing_edges
-from quadspark.engines.kernels.jit import inner_kernel, kernel
-from quadspark.engines.local.cycle_counter import TileArrays
+from quadspark.engines.jit import inner_kernel, lean_kernel, u64
+from quadspark.engines.kernels.csr import Csr, Starts, closing_edges, first_not_below
+from quadspark.engines.local.wedge_pass import ChunkSums, TileArrays, nonzero_terms
 from quadspark.measures.lind.spec import possible_squares
 
-_possible_squares = kernel(possible_squares)
+_possible_squares = inner_kernel(possible_squares)
 
 
 class SquareCounter:
@@ -18,22 +18,20 @@ class SquareCounter:
         self._tile = tile
         self._common = np.zeros(tile.width, np.uint32)
         self._is_adjacent = np.zeros(tile.width, np.bool_)
-        self.centre_sums = {"lind_squares": np.zeros(len(tile.csr.offsets) - 1)}
-        self.end_sums: Sums = {}
 
-    def count(self, starts: Starts, values: Sums) -> Sums:
+    def count(self, starts: Starts, values: Sums) -> ChunkSums:
+        rows = starts.rows[starts.offsets[0] : starts.offsets[-1]]
+        squares = np.zeros(len(rows))
         # A start's list may lack the neighbours that lead to no end here, so its length is not its degree.
         degrees = values["degree"], self._tile.end_values["degree"]
-        _add_squares(
-            self._tile.csr, starts, *degrees, self._common, self._is_adjacent, self.centre_sums["lind_squares"]
-        )
-        return {}
+        _add_squares(self._tile.csr, starts, *degrees, self._common, self._is_adjacent, squares)
+        return ChunkSums({}, nonzero_terms(rows, {"lind_squares": squares}), [])
 
 
 wedge_pass = SquareCounter
 
 
-@kernel
+@lean_kernel
 def _add_squares(
     csr: Csr,
     starts: Starts,
@@ -45,24 +43,29 @@ def _add_squares(
 ) -> None:
     """Visit each pair from its later node. `common` and `is_adjacent` hold a zero for each end, before and after."""
     for start in range(len(starts.limits)):
-        limit = starts.limits[start]
-        rows = starts.rows[starts.offsets[start] : starts.offsets[start + 1]]
+        limit, first_edges = starts.limits[start], range(starts.offsets[start], starts.offsets[start + 1])
         _mark(starts, start, is_adjacent, True)
-        earlier = [csr.ends[csr.offsets[row] : csr.offsets[row + 1]] for row in rows]
-        earlier = [ends[: np.searchsorted(ends, limit)] for ends in earlier]
-        for ends in earlier:
-            for end in ends:
-                common[end] += np.uint32(1)
-        for edge, ends in enumerate(earlier):
+        for edge in first_edges:
+            for at in _places_below(csr, starts.rows[edge], limit):
+                common[csr.ends[at]] += 1
+        for edge in first_edges:
             squares = 0.0
-            for end in ends:
+            for at in _places_below(csr, starts.rows[edge], limit):
+                end = csr.ends[at]
                 degrees = float(start_degrees[start]), float(end_degrees[end])
                 squares += _possible_squares(*degrees, float(common[end]), 1.0 * is_adjacent[end])
-            centre_squares[rows[edge]] += squares
-        for ends in earlier:
-            for end in ends:
-                common[end] = 0
+            centre_squares[edge - starts.offsets[0]] = squares
+        for edge in first_edges:
+            for at in _places_below(csr, starts.rows[edge], limit):
+                common[csr.ends[at]] = 0
         _mark(starts, start, is_adjacent, False)
+
+
+@inner_kernel
+def _places_below(csr: Csr, row: int, limit: int) -> range:
+    """Where the ends of a row stand that are below the limit."""
+    first = u64(csr.offsets[row])
+    return range(first, first_not_below(csr.ends, first, u64(csr.offsets[row + 1]), limit))
 
 
 @inner_kernel

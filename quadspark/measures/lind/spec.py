@@ -24,12 +24,13 @@ class Lind(Measure):
     averaged = {"lind": "Lind's square clustering"}
     all_wedges_cost = {"memory": 10, "tiles": 10, "sql": 2}
     bytes = Bytes(
+        memory_node_and_thread=5,
         partition_arc=24,
         tile_first_edge=12,
         tile_second_edge=8,
-        tile_centre=4,
-        tile_centre_and_thread=8,
-        tile_end_and_thread=13,
+        tile_centre=12,
+        tile_end=8,
+        tile_end_and_thread=5,
         shuffle_wedge_value=1.5,
         shuffle_centre=8,
     )

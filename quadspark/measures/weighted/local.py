@@ -7,14 +7,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from quadspark.arrays import Sums
-from quadspark.engines.kernels.csr import Csr
-from quadspark.engines.kernels.jit import inner_kernel, kernel, lean_kernel
+from quadspark.engines.jit import inner_kernel, lean_kernel, u64
+from quadspark.engines.kernels.csr import Csr, first_not_below
 from quadspark.engines.local.steps import Arcs
 from quadspark.measures.weighted.spec import STRENGTH_PARTS, strength_without
 
 Parts = tuple[np.ndarray, ...]  # an array for each of STRENGTH_PARTS
 
-_strength_without = kernel(strength_without)
+_strength_without = inner_kernel(strength_without)
 
 
 def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
@@ -26,14 +26,16 @@ def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
 
 def repair(graph: Csr, sums: Sums) -> None:
     if len(nodes := np.flatnonzero(sums["cancelled"])):
-        sums["weighted_oqi"][nodes], sums["weighted_oqo"][nodes] = _open_quadriads(graph, _parts(sums), nodes)
+        inner, outer = np.zeros((2, len(nodes)))
+        _open_quadriads(graph, _parts(sums), nodes, np.zeros(len(graph.offsets)), inner, outer)
+        sums["weighted_oqi"][nodes], sums["weighted_oqo"][nodes] = inner, outer
         sums["cancelled"][nodes] = False
 
 
 def repair_edges(graph: Csr, node_sums: Sums, ones: np.ndarray, others: np.ndarray, sums: Sums) -> None:
     if len(edges := np.flatnonzero(sums["cancelled"])):
-        weights = sums["weight"][edges]
-        around = _paths_around(graph, _parts(node_sums), ones[edges], others[edges], weights)
+        weights, around = sums["weight"][edges], np.zeros(len(edges))
+        _paths_around(graph, _parts(node_sums), ones[edges], others[edges], weights, around)
         sums["weighted_paths"][edges] = weights * around
         sums["cancelled"][edges] = False
 
@@ -58,12 +60,12 @@ def _without(parts: Parts, node: int, weight: float, other_weight: float) -> flo
     return _strength_without(parts[0][node], parts[1][node], parts[2][node], heavier, lighter)
 
 
-@kernel
-def _open_quadriads(graph: Csr, parts: Parts, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted OQI and OQO of a few nodes i, term by term over their paths i-j-k."""
+@lean_kernel
+def _open_quadriads(
+    graph: Csr, parts: Parts, nodes: np.ndarray, weight_to: np.ndarray, inner: np.ndarray, outer: np.ndarray
+) -> None:
+    """Add up the weighted OQI and OQO of a few nodes i over their paths i-j-k. `weight_to` has a 0 for each node."""
     offsets, neighbours, weights = graph.offsets, graph.ends, graph.weights
-    inner, outer = np.zeros(len(nodes)), np.zeros(len(nodes))
-    weight_to = np.zeros(len(offsets))
     for at, i in enumerate(nodes):
         for ij in range(offsets[i], offsets[i + 1]):
             weight_to[neighbours[ij]] = weights[ij]
@@ -76,21 +78,19 @@ def _open_quadriads(graph: Csr, parts: Parts, nodes: np.ndarray) -> tuple[np.nda
                     outer[at] += weights[ij] * weights[jk] * _without(parts, k, weights[jk], weight_to[k])
         for ij in range(offsets[i], offsets[i + 1]):
             weight_to[neighbours[ij]] = 0.0
-    return inner, outer
 
 
-@kernel
-def _paths_around(graph: Csr, parts: Parts, ones: np.ndarray, others: np.ndarray, between: np.ndarray) -> np.ndarray:
+@lean_kernel
+def _paths_around(
+    graph: Csr, parts: Parts, ones: np.ndarray, others: np.ndarray, between: np.ndarray, sums: np.ndarray
+) -> None:
     """For a few edges i-j, which weigh `between`: the outer edges of all paths m-i-j-k, term by term."""
     offsets, neighbours, weights = graph.offsets, graph.ends, graph.weights
-    sums = np.zeros(len(ones))
     for at in range(len(ones)):
         i, j = ones[at], others[at]
-        around_j = neighbours[offsets[j] : offsets[j + 1]]
         for im in range(offsets[i], offsets[i + 1]):
             m = neighbours[im]
             if m != j:
-                place = min(np.searchsorted(around_j, m), len(around_j) - 1)
-                weight_jm = weights[offsets[j] + place] if around_j[place] == m else 0.0
+                jm = first_not_below(neighbours, u64(offsets[j]), u64(offsets[j + 1] - 1), m)
+                weight_jm = weights[jm] if neighbours[jm] == m else 0.0
                 sums[at] += weights[im] * _without(parts, j, between[at], weight_jm)
-    return sums

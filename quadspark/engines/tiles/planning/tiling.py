@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadspark.engines.protocol import Request
+from quadspark.engines.protocol import MOST_COLUMNS, Request
 from quadspark.engines.spark.cluster import Slots
 
 # A hash partition sorts its arcs by one key, with the node's position above the neighbour's rank.
@@ -126,14 +126,15 @@ class Tiling:
     def wedge_bytes(self, centres: Any, first_edges: Any, second_edges: Any) -> Any:
         """What a tile's task holds for so many of each. These may be numbers or arrays."""
         each, threads = self.request.bytes, self.tile_slots.threads
-        of_centres = centres * (each.tile_centre + threads * each.tile_centre_and_thread)
+        of_centres = centres * each.tile_centre
         of_second_edges = second_edges * (each.tile_second_edge + threads * each.tile_second_edge_and_thread)
         return of_centres + of_second_edges + first_edges * each.tile_first_edge
 
     def end_bytes(self, ends: Any, closing_lists: Any, closing_edges: Any) -> Any:
         """What a tile's task holds besides: the sums of its ends, and the edges that close its triangles."""
-        each = self.request.bytes
-        of_ends = ends * self.tile_slots.threads * each.tile_end_and_thread
+        each, threads = self.request.bytes, self.tile_slots.threads
+        of_ends = ends * (each.tile_end + threads * each.tile_end_and_thread)
+        of_ends += np.minimum(ends, MOST_COLUMNS) * threads * each.tile_column_and_thread
         return of_ends + closing_lists * each.tile_closing_list + closing_edges * each.tile_closing_edge
 
 

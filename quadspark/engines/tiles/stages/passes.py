@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quadspark.engines.jit import ONE, inner_kernel, lean_kernel, u32, u64, wrapping_kernel
 from quadspark.engines.kernels.csr import first_not_below
-from quadspark.engines.kernels.jit import ONE, inner_kernel, lean_kernel, u32, u64
 
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 _HALF = u64(32)
@@ -47,13 +47,13 @@ def _spread(bits: int, slots: int) -> int:
     return (bits >> _HALF) * u64(slots) >> _HALF
 
 
-@lean_kernel
+@wrapping_kernel
 def integer_partitions(ids: np.ndarray, partitions: int, found: np.ndarray) -> None:
     for at in range(len(ids)):
         found[at] = _spread(u64(ids[at]), partitions)
 
 
-@lean_kernel
+@wrapping_kernel
 def text_partitions(offsets: np.ndarray, text: np.ndarray, partitions: int, found: np.ndarray) -> None:
     for at in range(len(found)):
         bits = u64(0)

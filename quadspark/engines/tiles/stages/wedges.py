@@ -98,8 +98,8 @@ def count_on_wedges(sums: PartialSums, wedges: wire.Arrays, closing: ClosingList
         yield from _send_start_sums(sums, numbers, starts, own, first_sums, centre_at)
     del keys, by_first_edge
 
-    yield from sums.of_nodes(wire.CENTRE_SUMS, tile.centre_sums(), centre_at)
-    yield from sums.of_nodes(wire.END_SUMS, tile.end_sums(), sums.ends.nodes)
+    yield from sums.of_nodes(wire.CENTRE_SUMS, tile.centre_sums, centre_at)
+    yield from sums.of_nodes(wire.END_SUMS, tile.end_sums, sums.ends.nodes)
     if request.edges:
         yield from _send_second_edge_sums(sums, tile, centre_at)
         yield from _send_closing_edge_sums(sums, closing, closing_sums)

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.kernels.jit import ONE, inner_kernel, lean_kernel, u64
-from quadspark.engines.kernels.vectors import leading_zeros, load_word, store_word, trailing_zeros
+from quadspark.engines.jit import ONE, inner_kernel, u64, wrapping_kernel
+from quadspark.engines.jit.intrinsics import leading_zeros, load_word, store_word, trailing_zeros
 
 BLOCK = u64(32)
 ASCENDS = u64(128)
@@ -22,7 +22,7 @@ _WIDEST_PACKED = u64(56)  # One load reads this many bits, wherever in a byte th
 _MORE = u64(128)  # in each byte of a varint but its last
 
 
-@lean_kernel
+@wrapping_kernel
 def add_packed_sizes(values: np.ndarray, offsets: np.ndarray, sizes: np.ndarray) -> None:
     """Add to each message's size what its values `offsets[k]:offsets[k + 1]` will take."""
     for message in range(len(sizes)):
@@ -34,7 +34,7 @@ def add_packed_sizes(values: np.ndarray, offsets: np.ndarray, sizes: np.ndarray)
         sizes[message] += size
 
 
-@lean_kernel
+@wrapping_kernel
 def pack(values: np.ndarray, offsets: np.ndarray, data: np.ndarray, cursors: np.ndarray) -> None:
     for message in range(len(cursors)):
         at, stop = u64(cursors[message]), u64(offsets[message + 1])
@@ -43,7 +43,7 @@ def pack(values: np.ndarray, offsets: np.ndarray, data: np.ndarray, cursors: np.
         cursors[message] = at
 
 
-@lean_kernel
+@wrapping_kernel
 def unpack(data: np.ndarray, cursors: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> None:
     for message in range(len(cursors)):
         at, stop = u64(cursors[message]), u64(offsets[message + 1])
@@ -52,25 +52,25 @@ def unpack(data: np.ndarray, cursors: np.ndarray, offsets: np.ndarray, values: n
         cursors[message] = at
 
 
-@lean_kernel
+@wrapping_kernel
 def add_length_sizes(lengths: np.ndarray, sizes: np.ndarray) -> None:
     for message in range(len(sizes)):
         sizes[message] += _varint_size(u64(lengths[message]))
 
 
-@lean_kernel
+@wrapping_kernel
 def write_lengths(lengths: np.ndarray, data: np.ndarray, cursors: np.ndarray) -> None:
     for message in range(len(cursors)):
         cursors[message] = _write_varint(u64(lengths[message]), data, u64(cursors[message]))
 
 
-@lean_kernel
+@wrapping_kernel
 def read_lengths(data: np.ndarray, cursors: np.ndarray, lengths: np.ndarray) -> None:
     for message in range(len(cursors)):
         lengths[message], cursors[message] = _read_varint(data, u64(cursors[message]))
 
 
-@lean_kernel
+@wrapping_kernel
 def copy_ranges(
     source: np.ndarray, firsts: np.ndarray, lengths: np.ndarray, target: np.ndarray, to: np.ndarray
 ) -> None:
