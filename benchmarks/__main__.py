@@ -1,15 +1,15 @@
 """Time whole processes side by side, with their peak memory, and check that their answers agree. Linux only.
 
   scripts/benchmark rmat18 edges.csv --run memory tiles networkit
-  scripts/benchmark rmat20 --run memory memory:text memory:weighted --memory
+  scripts/benchmark rmat20 --run memory memory:text memory:weighted memory:ratings memory:edges memory:directed
   scripts/benchmark rmat20 --run tiles tiles:128m      in one task, and with that --tile-memory
   scripts/benchmark rmat20 --run memory --peer 'other=/opt/other/count {csr} {output}'
 
 Every contender starts from a file whose making is not timed, and ends with its answer on disk. Kernels are compiled
-beforehand. A peer's command may name {parquet}, {text} (tab-separated rows) or {csr} (the simple graph, little-endian:
-int64 n, int64 offsets[n + 1], uint32 neighbours) or {ranked} (the same, numbered by falling degree, and then int64
-ids[n]). To {output} it writes a line "ID QUADRANGLES" for each node. A tensor graph, whose scale may be a decimal, is
-also checked against its known answer.
+beforehand. A peer's command may name {parquet}, {text} (tab-separated rows), {clean} (the same, with each edge once and
+no self-loops), {csr} (the simple graph, little-endian: int64 n, int64 offsets[n + 1], uint32 neighbours) or {ranked}
+(the same, numbered by falling degree, and then int64 ids[n]). To {output} it writes a line "ID QUADRANGLES" for each
+node, or only the graph's total. A tensor graph, whose scale may be a decimal, is also checked against its known answer.
 The exit status is 1 if a contender fails or answers differ.
 """
 

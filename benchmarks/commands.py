@@ -1,6 +1,7 @@
 """Whole commands against a yardstick: python -m benchmarks.commands CASE FILE
 
 start-up       `run` on a small file, against importing the libraries that it needs
+first-run      `run` on a small file with no kernel compiled, against the same with all compiled
 pipe           `run` on a text file that comes through a pipe, against the file itself
 significance   `significance` with its default samples, against one `run`
 """
@@ -8,13 +9,14 @@ significance   `significance` with its default samples, against one `run`
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
 import statistics
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.process import timed
+from benchmarks.process import ALWAYS_COMPILED, timed
 
 LIMIT_SECONDS = 3600
 IMPORTS = "import numpy, numba, pyarrow.compute, pyarrow.csv, pyarrow.parquet"
@@ -22,18 +24,21 @@ IMPORTS = "import numpy, numba, pyarrow.compute, pyarrow.csv, pyarrow.parquet"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("case", choices=("start-up", "pipe", "significance"))
+    parser.add_argument("case", choices=("start-up", "first-run", "pipe", "significance"))
     parser.add_argument("file")
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="report the median of N runs")
     args = parser.parse_args()
+    os.environ.update(ALWAYS_COMPILED)
     with tempfile.TemporaryDirectory() as folder:
 
         def quadspark(*words: str) -> list[str]:
             return [sys.executable, "-m", "quadspark", *words, "--output", f"{folder}/out", "--overwrite"]
 
         run = quadspark("run", args.file)
+        empty_cache = f"QUADSPARK_INTERPRET_SECONDS= NUMBA_CACHE_DIR=$(mktemp -d -p {shlex.quote(folder)})"
         commands = {
             "start-up": (run, [sys.executable, "-c", IMPORTS]),
+            "first-run": (["sh", "-c", f"{empty_cache} {shlex.join(run)}"], run),
             "pipe": (["sh", "-c", f"cat {shlex.quote(args.file)} | {shlex.join(quadspark('run', '-'))}"], run),
             "significance": (quadspark("significance", args.file), run),
         }[args.case]

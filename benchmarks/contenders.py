@@ -14,13 +14,21 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from benchmarks import peers
+from benchmarks import agreement, peers
 from benchmarks.cluster import SPARK_BIN
 from benchmarks.graphs import TEXT_PREFIX, BenchmarkGraph
 from quadspark.errors import InputError
 
 ENGINES = ("memory", "tiles", "sql")
-FORMS = ("text", "strings", "weighted")
+# For each form of an engine's run: the graph's method that gives its input, and its flags.
+FORMS = {
+    "text": ("text", []),
+    "strings": ("strings", []),
+    "weighted": ("weighted", ["--weight", "weight"]),
+    "ratings": ("ratings", ["--weight", "weight"]),
+    "edges": (None, ["--edges"]),
+    "directed": (None, ["--directed"]),
+}
 _TILES_OF_A_SIZE = re.compile(r"tiles:(\d+[kmg])")
 BUILT_IN = (*ENGINES, *peers.IN_MEMORY, *peers.ON_SPARK)
 
@@ -49,16 +57,18 @@ class Contender:
 
 def _engine(name: str, engine: str, form: str = "", tile_memory: str | None = None) -> Contender:
     def command(graph: BenchmarkGraph, output: Path, setup: Setup) -> list[str]:
-        source = getattr(graph, form)() if form else graph.parquet
+        made_by, flags = FORMS.get(form, (None, []))
+        source = getattr(graph, made_by)() if made_by else graph.parquet
         words = [sys.executable, "-m", "quadspark", "run", str(source), "--output", str(output), "--engine", engine]
-        if form == "weighted":
-            words += ["--weight", "weight"]
+        words += flags
         if engine == "tiles" and (size := tile_memory or setup.tile_memory):
             words += ["--tile-memory", size]
         return words if engine == "memory" else words + setup.spark_flags()
 
     def answer(output: Path) -> pa.Table:
         nodes = pq.read_table(output / "nodes")
+        if form == "ratings":  # Their weighted columns are not those of the other weights.
+            return nodes.drop_columns([name for name in nodes.column_names if name.startswith("weighted_")])
         return nodes.set_column(0, "id", pc.utf8_ltrim(nodes["id"], TEXT_PREFIX)) if form == "strings" else nodes
 
     return Contender(name, command, answer, engine, engine != "memory")
@@ -82,11 +92,14 @@ def _peer(name: str) -> Contender:
 def _external(name: str, template: str) -> Contender:
     def command(graph: BenchmarkGraph, output: Path, _: Setup) -> list[str]:
         files = {"parquet": lambda: graph.parquet, "text": graph.text, "output": lambda: output}
-        files |= {"csr": graph.csr, "ranked": graph.ranked}
+        files |= {"csr": graph.csr, "ranked": graph.ranked, "clean": graph.clean}
         slot = re.compile(r"\{(" + "|".join(files) + r")\}")
         return [slot.sub(lambda match: str(files[match[1]]()), word) for word in shlex.split(template)]
 
     def answer(output: Path) -> pa.Table:
+        with output.open() as file:
+            if len(words := file.read(100).split()) == 1:
+                return pa.table({agreement.TOTAL: [int(words[0])]})
         columns = pyarrow.csv.ReadOptions(column_names=["id", "quadrangles"])
         integers = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(columns.column_names, pa.int64()))
         return pyarrow.csv.read_csv(output, columns, pyarrow.csv.ParseOptions(delimiter=" "), integers)

@@ -16,6 +16,9 @@ from pathlib import Path
 SAMPLE_SECONDS = 0.05
 PYTHON_WORKER = re.compile(rb"-m\0pyspark\.(daemon|worker)")
 
+# A run on a tiny graph then compiles the kernels, and does not interpret them.
+ALWAYS_COMPILED = {"QUADSPARK_INTERPRET_SECONDS": "0"}
+
 
 @dataclass
 class Usage:

@@ -54,6 +54,7 @@ class Result:
     worker_bytes_above_idle: int | None = None
     summary: dict[str, object] | None = None
     worker_peak_bytes: int = 0
+    phases: dict[str, float] = field(default_factory=dict)  # the median seconds of each
 
 
 @dataclass
@@ -104,6 +105,9 @@ class Race:
             summary=last.summary,
             worker_peak_bytes=max(run.usage.worker_peak_bytes for run in runs),
         )
+        if last.summary:
+            timed = [run.summary["seconds"] for run in runs if run.summary]
+            result.phases = {name: statistics.median(one.get(name, 0) for one in timed) for name in timed[-1]}
         if (idle := self.idle.get(contender.name)) and contender.on_spark:
             result.worker_bytes_above_idle = result.worker_peak_bytes - idle.worker_peak_bytes
         elif idle:
@@ -115,7 +119,7 @@ class Race:
         with ExitStack() as stack:
             # Spark spills here, so that a stopped peer leaves nothing on the disk.
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=self.work, prefix="run-")))
-            env = {**cluster.spark_environment(), "SPARK_LOCAL_DIRS": str(folder)}
+            env = {**cluster.spark_environment(), "SPARK_LOCAL_DIRS": str(folder), **process.ALWAYS_COMPILED}
             setup, servers, output = self.setup, [], folder / "output"
             if self.standalone and contender.on_spark:
                 cores = max(1, (os.cpu_count() or 1) // cluster.WORKERS)

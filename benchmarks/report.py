@@ -56,6 +56,7 @@ def markdown(results: Sequence[Result]) -> str:
             "peak MiB": f"{result.peak_bytes / MIB:,.0f}",
             "bytes per row above start-up": "" if per_row is None else f"{per_row:.1f}",
             "worker MiB above idle": "" if worker is None else f"{worker / MIB:,.0f}",
+            "phases": ", ".join(f"{name} {time:.1f}" for name, time in result.phases.items() if name != "total"),
             "answer": result.answer,
         }
 

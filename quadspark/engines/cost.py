@@ -25,7 +25,6 @@ SLOW_PASS_SECONDS = 60
 THREAD_BYTES = 4 << 20  # for one thread's wedges of one start, and its sums of one work chunk
 # The arrays of all threads may take this share of what the graph takes, or else this many bytes.
 THREADS_SHARE, THREADS_BYTES = 0.5, 256 << 20
-EDGES_PER_THREAD = 1 << 14  # A thread is not worth starting for fewer.
 START_BYTES = 300 << 20
 # Before the rows are read, the nodes are a guess. A run that finds too many for its memory goes to Spark after all.
 GUESSED_ROWS_PER_NODE = 24
@@ -124,8 +123,7 @@ def graph_bytes(rows: int, nodes: int, request: Request, threads: int) -> int:
 def usable_threads(edges: int, nodes: int, request: Request, cores: int) -> int:
     """How many threads count a graph in memory. They are fewer than the cores if their arrays would decide the peak."""
     room = max(THREADS_SHARE * _bytes_with_one_thread(edges, nodes, request), THREADS_BYTES)
-    further_threads = min(int(room // _thread_bytes(edges, nodes, request)), edges // EDGES_PER_THREAD)
-    return min(cores, 1 + max(further_threads, edges > EDGES_PER_THREAD))
+    return min(cores, 1 + max(int(room // _thread_bytes(edges, nodes, request)), 1))
 
 
 def _bytes_with_one_thread(rows: int, nodes: int, request: Request) -> int:

@@ -113,6 +113,7 @@ class Measure:
     # `weighted/` and `directed/` show their arguments. A repair may run twice on the same sums.
     steps: tuple[Step, ...] = ()
     wedge_values: tuple[str, ...] = ()  # the values of step 1 that its wedge pass reads at starts and ends
+    counts_cycles = False  # whether its `local` wedge pass also gives `quadrangles`, and `triangles` doubled
 
     averaged: Mapping[str, str] = {}  # the columns that the summary averages, with their titles
     totalled: tuple[str, ...] = ()  # the columns whose totals the summary needs

@@ -35,6 +35,13 @@ def test_an_engine_and_its_peers_agree(benchmark, tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("total, verdict", [(1, "agrees"), (2, "DIFFERS from nodes in all_quadrangles")])
+def test_a_peer_may_give_only_the_total(benchmark, total, verdict):
+    by_node = peer("nodes", 'printf "%s 1\\n" 0 1 2 3 > "$0"')
+    _, results = benchmark("--run", *by_node, *peer("total", f'echo {total} > "$0"'))
+    assert results["total"]["answer"] == verdict
+
+
 def test_a_wrong_answer_fails_the_run(benchmark):
     status, results = benchmark("--run", *peer("one", 'echo 0 1 > "$0"'), *peer("two", 'echo 0 2 > "$0"'))
     assert status == 1

@@ -7,6 +7,7 @@ import pytest
 from quadspark import reference
 from quadspark.arrays import to_table
 from quadspark.edges import LocalEdges
+from quadspark.engines import cost
 from quadspark.engines.arithmetic import NUMPY
 from quadspark.engines.local import wedge_pass
 from quadspark.engines.memory import counts, edge_tables
@@ -71,6 +72,25 @@ def test_the_shapes_of_a_larger_graph_add_up_to_its_weighted_quadrangles():
     table = skewed_rows(1200, 50_000).drop_columns("weight")
     graph = simple_graph(LocalEdges(table), attributes=["direction"])
     sums = node_sums(graph, threads=3)
+    check_counts(graph, sums)
+    sends = matrix_of(graph, graph.directions & 1).toarray().astype(float)
+    pairs = sum(wedges * (wedges - 1) / 2 for wedges in (sends @ sends.T, sends.T @ sends))
+    assert np.array_equal(sums["bifans"], pairs.sum(axis=1) - pairs.diagonal())
+    there, mutual = sends @ sends, sends * sends.T
+    pairs = there * there.T - mutual @ mutual
+    assert np.array_equal(sums["cycles"], pairs.sum(axis=1) - pairs.diagonal())
     a = matrix_of(graph, 1 + (graph.directions == 3)).toarray().astype(float)
     pairs = (a @ a) ** 2 - (a * a) @ (a * a)
     assert np.array_equal(sum(sums[name] for name in SHAPES), (pairs.sum(axis=1) - pairs.diagonal()) / 2)
+
+
+def test_many_threads_share_the_sums_of_edges(monkeypatch):
+    """On a dense graph they all add to the same few rows."""
+    monkeypatch.setattr(counts, "EDGES_PER_THREAD", 100)
+    graph = simple_graph(LocalEdges(skewed_rows(700, 150_000).drop_columns("weight")))
+    assert cost.usable_threads(len(graph.neighbours) // 2, 700, Variant(edges=True).request, 64) == 64
+    alone, together = (
+        pa.concat_tables(map(to_table, counts.count(graph, Variant(edges=True).request, threads).edges))
+        for threads in (1, 64)
+    )
+    assert alone.equals(together)

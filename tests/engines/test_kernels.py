@@ -93,6 +93,53 @@ def test_the_lists_hold_each_merged_edge_both_ways(monkeypatch, merge):
     assert (built.row_count, built.loop_rows.sum()) == (300_000, 300_000 - len(frame))
 
 
+def test_ends_beyond_the_bitsets_get_slots_of_their_own():
+    """Far more nodes than a bitset has columns, with quadrangles and triangles among the last of them."""
+    ring = np.arange(80_000)
+    rows = pa.concat_tables(
+        [skewed_rows(500, 20_000)]
+        + [
+            pa.table({"src": ring, "dst": (ring + step) % 80_000, "weight": 0.1 + ring % 7 / 10})
+            for step in (1, 2, 300)
+        ]
+    )
+    graph = simple_graph(LocalEdges(rows))
+    sums = node_sums(graph)
+    check_counts(graph, sums)
+    assert sums["quadrangles"][-1] and sums["triangles"][-1]
+    triangles, quadrangles = cycles_by_algebra(matrix_of(graph, graph.weights))
+    assert sums["weighted_triangles"] == pytest.approx(triangles, rel=1e-9)
+    assert sums["weighted_quadrangles"] == pytest.approx(quadrangles, rel=1e-7)
+
+
+@pytest.mark.parametrize("decades", [1, 3, 8, 40])
+def test_weights_in_bitsets_keep_their_digits_at_any_spread(decades):
+    """The expected sums add up each centre's pairs of wedges, and so subtract nothing."""
+    draw = np.random.default_rng(decades)
+    src, dst = np.nonzero(np.triu(draw.random((90, 90)) < np.linspace(0.9, 0.3, 90), 1))
+    weights = 10 ** draw.uniform(-decades, 0, len(src))
+    graph = simple_graph(LocalEdges(pa.table({"src": src, "dst": dst, "weight": weights})))
+    assert len(row_index.row_index(graph.csr, graph.earlier_neighbours, are_heads_visited=True).first_stripes) > 50
+    matrix = matrix_of(graph, graph.weights).toarray()
+    wedges = matrix[:, :, None] * matrix * (1 - np.eye(90))[:, None, :]  # by start, centre and end
+    expected = (wedges[:, 1:] * wedges.cumsum(axis=1)[:, :-1]).sum(axis=(1, 2))
+    assert node_sums(graph)["weighted_quadrangles"] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("repeats", [1, 60], ids=["ranked once", "ranked again"])
+def test_each_arc_keeps_its_direction(monkeypatch, repeats):
+    monkeypatch.setattr(adjacency, "KEYS_PER_STEP", 70_000)
+    table = skewed_rows(20_000, 100_000)
+    table = pa.concat_tables([table, *[skewed_rows(20_000, 2000, seed=2, skew=1)] * repeats])
+    graph = simple_graph(LocalEdges(table), threads=3, attributes=["direction"])
+    ids, arcs = graph.ids.to_numpy(), matrix_of(graph, graph.directions).tocoo()
+    given = {(a, b) for a, b in zip(table["src"].to_pylist(), table["dst"].to_pylist(), strict=True) if a != b}
+    found = zip(ids[arcs.row].tolist(), ids[arcs.col].tolist(), arcs.data.tolist(), strict=True)
+    assert all(direction == ((a, b) in given) + 2 * ((b, a) in given) > 0 for a, b, direction in found)
+    assert arcs.nnz == len(given | {(b, a) for a, b in given})
+    assert (np.diff(graph.degrees) <= 0).all() == (repeats > 1)
+
+
 def test_repeats_do_not_push_a_hub_back():
     star, repeated = [(0, leaf) for leaf in range(1, 50)], [(leaf, leaf + 100) for leaf in range(1, 50)] * 60
     src, dst = zip(*star, *repeated, strict=True)
@@ -120,6 +167,6 @@ def test_offsets_beyond_32_bits(graph, tmp_path, boundary):
 @pytest.mark.slow
 def test_a_processor_without_avx2_gets_the_same_counts(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "bitsets_and_lists or full"]
+    command = [sys.executable, "-m", "pytest", "-q", __file__, __file__.replace("test_kernels", "test_edge_kernels")]
     done = subprocess.run(command, env=os.environ | plain, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout

@@ -67,13 +67,13 @@ def test_bitsets_with_several_column_partitions(monkeypatch, weighted):
     """The graph is too large for the reference, so matrix algebra checks it."""
     rows_with_bitsets = []
 
-    def noting_bitsets(csr, lengths):
-        index = row_index(csr, lengths)
+    def noting_bitsets(csr, lengths, **options):
+        index = row_index(csr, lengths, **options)
         rows_with_bitsets.append(np.count_nonzero(np.diff(index.first_stripes)))
         return index
 
     monkeypatch.setattr(tile, "row_index", noting_bitsets)
-    table = skewed_rows(3000, 150_000)
+    table = skewed_rows(3000, 250_000)
     table = table if weighted else table.drop_columns("weight")
     nodes, _ = stages.many_tiles(table, stages.tiling_of(Variant(weighted=weighted), 6, (0, 20, 60), (3, 2, 1)))
     assert len(rows_with_bitsets) == 6 and min(rows_with_bitsets[:5]) > 50

@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
     with phase("compile for memory"), _without_log():
         _run_all_jobs(lambda table: table, {})
         _run_rare_cases()
+        _predict_links()
     if args.engine == "tiles":
         from quadspark.runtime.session import open_session
 
@@ -61,9 +62,6 @@ def _run_all_jobs(placed: Callable[[pa.Table], Any], tiles: dict[str, Any]) -> N
     api.coefficients(placed(_with_ids(rows, lambda ids: np.char.mod("node %d", ids))), **tiles)
     for directed, bipartite in ((False, False), (True, False), (False, True)):
         api.significance(edges, samples=2, directed=directed, bipartite=bipartite)
-    links.features(edges, placed(rows.select(["src", "dst"])), **tiles)
-    if find_spec("xgboost"):
-        links.predict(edges, top=1, **tiles)
 
 
 def _run_rare_cases() -> None:
@@ -77,6 +75,19 @@ def _run_rare_cases() -> None:
     # The paths around a heavy triangle cancel, and are added up again.
     heavy_triangle = {"src": [0, 0, 1, 0, 1], "dst": [1, 2, 2, 3, 4], "weight": [1, 1, 1, 1e-14, 1e-14]}
     api.edge_coefficients(pa.table(heavy_triangle), weight="weight")
+
+
+def _predict_links() -> None:
+    """Spark's tasks run the same kernels, and one more, which a whole job there would take minutes to reach."""
+    from quadspark.links.pairs.adjacency import AdjacencyLists
+    from quadspark.links.pairs.beam_search import BeamSearch, nodes_in_beams
+
+    rows = _random_rows().select(["src", "dst"])
+    links.features(rows, rows)
+    if find_spec("xgboost"):
+        links.predict(rows, top=1)
+    no_lists = AdjacencyLists(np.zeros(2, np.int64), np.empty(0, np.uint32))
+    nodes_in_beams(BeamSearch.over(no_lists, np.zeros(1), width=1), np.zeros(1, np.int64))
 
 
 def _random_rows() -> pa.Table:

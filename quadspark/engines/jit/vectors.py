@@ -78,7 +78,8 @@ def _define_comparison(function: Any, sign: str) -> None:
 
     @lowering(function, returns, Vector, types.Any)
     def _(builder: Any, _: Any, left: Value, right: Value) -> Any:
-        return builder.icmp_unsigned(sign, left.value, _spread(builder, right, left.kind))
+        compare = builder.fcmp_ordered if left.kind.dtype == types.float64 else builder.icmp_unsigned
+        return compare(sign, left.value, _spread(builder, right, left.kind))
 
 
 for _name, _instructions in _ARITHMETIC.items():
@@ -158,7 +159,7 @@ def _every(builder: Any, _: Any, vector: Value, first: Value, step: Value) -> An
 
 
 def convert(vector: np.ndarray, kind: type | np.ndarray) -> np.ndarray:
-    """Each lane as an integer of another type, or of that of another vector. A narrower one keeps the low bits."""
+    """Lanes of integers or comparisons as another type, or as that of a vector. A narrower one keeps the low bits."""
     return vector.astype(kind.dtype if isinstance(kind, np.ndarray) else kind)
 
 
@@ -166,6 +167,8 @@ def convert(vector: np.ndarray, kind: type | np.ndarray) -> np.ndarray:
 def _convert(builder: Any, result: Any, vector: Value, _: Value) -> Any:
     if result == vector.value.type:
         return vector.value
+    if isinstance(result.element, ir.DoubleType):
+        return builder.uitofp(vector.value, result)
     is_wider = result.element.width > vector.value.type.element.width
     return builder.zext(vector.value, result) if is_wider else builder.trunc(vector.value, result)
 

@@ -18,8 +18,9 @@ from quadspark.engines.protocol import MOST_COLUMNS
 
 STRIPE_BYTES = 32
 STRIPE_COLUMNS = 8 * STRIPE_BYTES
-# A bitset takes as long to count as this many listed ends, and each of its stripes as that many more.
-ENDS_PER_BITSET, ENDS_PER_STRIPE = 12, 3
+# A bitset takes as long to count as this many listed ends, and each of its stripes as that many more. A pass that
+# visits wedges one by one reads those in a head much faster than listed ones, and so is better off with longer heads.
+ENDS_PER_BITSET, ENDS_PER_STRIPE, ENDS_PER_VISITED_STRIPE = 16, 8, 3
 MOST_STRIPES = MOST_COLUMNS // STRIPE_COLUMNS
 
 # A row's entry has 40 bits for the place of its tail, 23 for the tail's length, and one that is set if it has a bitset.
@@ -33,12 +34,13 @@ class RowIndex(NamedTuple):
     bitsets: np.ndarray
 
 
-def row_index(csr: Csr, lengths: np.ndarray) -> RowIndex:
+def row_index(csr: Csr, lengths: np.ndarray, are_heads_visited: bool = False) -> RowIndex:
     """Index the first `lengths` ends of each row."""
     if lengths.max(initial=0) > _LENGTH_MASK:
         raise OverflowError("A node has 8 million neighbours that come before it, so the hubs were not ranked first.")
     entries, stripes = np.empty(len(lengths), np.uint64), np.empty(len(lengths), np.uint8)
-    with_bitsets = _split_rows(csr.offsets, csr.ends, lengths, entries, stripes)
+    stripe_cost = ENDS_PER_VISITED_STRIPE if are_heads_visited else ENDS_PER_STRIPE
+    with_bitsets = _split_rows(csr.offsets, csr.ends, lengths, stripe_cost, entries, stripes)
     first_stripes = np.zeros(with_bitsets + 1, np.uint32)
     np.cumsum(stripes[:with_bitsets], dtype=np.uint32, out=first_stripes[1:])
     index = RowIndex(entries, first_stripes, np.zeros(int(first_stripes[-1]) * STRIPE_BYTES, np.uint8))
@@ -66,7 +68,12 @@ def columns_of(bitsets: np.ndarray, stripe: int) -> np.ndarray:
 
 @lean_kernel
 def _split_rows(
-    offsets: np.ndarray, ends: np.ndarray, lengths: np.ndarray, entries: np.ndarray, stripes: np.ndarray
+    offsets: np.ndarray,
+    ends: np.ndarray,
+    lengths: np.ndarray,
+    stripe_cost: int,
+    entries: np.ndarray,
+    stripes: np.ndarray,
 ) -> int:
     """Give each row the bitset that saves the most time. Returns how many rows there are up to the last with one."""
     with_bitsets = 0
@@ -75,10 +82,10 @@ def _split_rows(
         best_saving, best_stripes, covered = ENDS_PER_BITSET, 0, 0
         for position in range(ENDS_PER_BITSET, length):
             needed = i64(ends[start + position]) // STRIPE_COLUMNS + 1
-            if needed > MOST_STRIPES or needed * ENDS_PER_STRIPE >= length - best_saving:
+            if needed > MOST_STRIPES or needed * stripe_cost >= length - best_saving:
                 break
-            if position + 1 - needed * ENDS_PER_STRIPE > best_saving:
-                best_saving, best_stripes, covered = position + 1 - needed * ENDS_PER_STRIPE, needed, position + 1
+            if position + 1 - needed * stripe_cost > best_saving:
+                best_saving, best_stripes, covered = position + 1 - needed * stripe_cost, needed, position + 1
         entries[row] = u64(start + covered) << _PLACE_SHIFT | u64(length - covered) << ONE | u64(covered > 0)
         stripes[row] = best_stripes
         if covered:

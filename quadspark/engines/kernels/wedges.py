@@ -6,7 +6,8 @@ copied side by side, and a small filter, indexed by the low bits of an end, drop
 drops another wedge. The lone ones that it keeps do no harm.
 
 Each end that is left gets a *slot*, under which a pass keeps its counters and sums. An end that w's bitsets reach is
-its own slot, and a hash table gives each other end the next free one. So no array is as long as the list of nodes.
+its own slot, and a hash table gives each other end the next free one. So no array is as long as the list of nodes, and
+a pass finds all slots in two ranges.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from quadspark.engines.kernels.row_index import STRIPE_BYTES, STRIPE_COLUMNS, Ro
 COPIED_AT_ONCE = 16
 # Rows lie anywhere in memory, so one is fetched while the loop is this many rows before it.
 ROWS_AHEAD = u64(12)
-ENDS_PER_CACHE_LINE = u64(16)
+ENDS_PER_CACHE_LINE, MOST_ENDS_AHEAD = u64(16), u64(256)
 FIRST_BITSETS = u64(32)  # These are fetched while the filter runs.
 LAST_STAMP = 254
 _GOLDEN = u64(0x9E3779B97F4A7C15)
@@ -87,7 +88,8 @@ def find_wedges(csr: Csr, index: RowIndex, starts: Starts, start: int, lists: We
     stamp = _stamp_ends(total, lists)
     wedges = _keep(u64(0), listed, u64(0), stamp, width, lists)
     closing_stop = _keep(listed, total, wedges, stamp, width, lists)
-    slot_stop = _give_slots(closing_stop, width, lists)
+    hashed = _move_edges(closing_stop, width, lists)
+    slot_stop = _hash_ends(hashed, lists) if hashed else first_slot
     return Found(dense, width, NO_ROOM if slot_stop == NO_ROOM else wedges, closing_stop, first_slot, slot_stop)
 
 
@@ -137,7 +139,7 @@ def _list_tails(
         coming, length = tail_of(entries[rows[min(edge + ROWS_AHEAD, final_edge)]])
         prefetch(ends, coming)
         prefetch(ends, coming + ENDS_PER_CACHE_LINE - ONE)
-        for line in range(ENDS_PER_CACHE_LINE, min(length, u64(64)), ENDS_PER_CACHE_LINE):
+        for line in range(ENDS_PER_CACHE_LINE, min(length, MOST_ENDS_AHEAD), ENDS_PER_CACHE_LINE):
             prefetch(ends, coming + line + ENDS_PER_CACHE_LINE - ONE)
 
         entry, place = entries[rows[edge]], edge - first_edge
@@ -159,9 +161,9 @@ def _copy_tail(ends: np.ndarray, at: int, length: int, limit: int, edge: int, li
         store(lists.slots, listed + copied, some)
         store(lists.edges, listed + copied, full(COPIED_AT_ONCE, edge, np.uint32))
         below = min(leading_true(some < limit), length - copied)
-        copied += below
         if below < u64(COPIED_AT_ONCE):
-            return copied
+            return copied + below
+        copied += u64(COPIED_AT_ONCE)  # not `below`, for which the next load would have to wait
     while copied < length and ends[at + copied] < limit:  # Only the CSR's last rows get here.
         lists.slots[listed + copied], lists.edges[listed + copied] = ends[at + copied], edge
         copied += ONE
@@ -225,14 +227,19 @@ def _keep(first: int, stop: int, kept: int, stamp: int, width: int, lists: Wedge
 
 
 @inner_kernel
-def _give_slots(kept: int, width: int, lists: WedgeLists) -> int:
-    """Fill `slots`, and return the next free slot."""
-    hashed, free = u64(0), u64(lists.state[FREE_SLOT])
+def _move_edges(kept: int, width: int, lists: WedgeLists) -> int:
+    """Move the kept places' edges to the front too. Notes in `scratch` those that need a slot, and counts them."""
+    hashed = u64(0)
     for at in range(kept):
         lists.edges[at], lists.scratch[hashed] = lists.edges[lists.kept[at]], at
         hashed += u64(lists.slots[at] >= width)
-    if not hashed:
-        return free
+    return hashed
+
+
+@inner_kernel
+def _hash_ends(hashed: int, lists: WedgeLists) -> int:
+    """Replace the ends that are noted in `scratch` by their slots, and return the next free slot."""
+    free = u64(lists.state[FREE_SLOT])
     shift = leading_zeros(hashed) - ONE
     table, mask = lists.table, ALL_BITS >> shift
     if free + hashed > u64(len(lists.slot_ends)) or mask >= u64(len(table)):

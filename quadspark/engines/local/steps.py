@@ -6,6 +6,7 @@ The memory engine runs them on the whole graph, and the tiles engine on each has
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from quadspark.engines.kernels import row_sums
 from quadspark.engines.protocol import DTYPES, MUTUAL, NeighbourSum, Request, zeros
 from quadspark.engines.threads import in_parallel, row_ranges
 
-ARCS_PER_CHUNK = 1 << 19
-ARCS_PER_GATHER = 1 << 16  # A formula makes an array for each operator, and these should stay in the cache.
+ARCS_PER_CHUNK = 1 << 18
+ARCS_PER_GATHER = 1 << 15  # A formula makes an array for each operator, and these should stay in the cache.
 
 
 class Arcs(NamedTuple):
@@ -66,6 +67,27 @@ def sum_over_neighbours(sums: Mapping[str, NeighbourSum], terms: Sums, lists: Ad
 def scatter(request: Request, values: Sums, nodes: np.ndarray, attributes: Sums) -> Sums:
     """The fields that the `nodes` put on arcs with these attributes."""
     return request.apply("scatter", _ValuesAt(values, nodes), _edge(attributes))
+
+
+def scatterer(request: Request, values: Sums, attributes: Sums) -> Callable[[np.ndarray, Sums], Sums]:
+    """A `scatter` for many calls with nodes in no order. `attributes` may be those of any arcs.
+
+    The values that it reads of a node are put side by side, so that they take one cache miss and not one each.
+    """
+    read = _ValuesAt(values, np.empty(0, np.intp))
+    request.apply("scatter", read, _edge(taken(attributes, slice(0))))
+    names = [name for name in read if values[name].dtype == np.float64]
+    if len(names) < 2:
+        return partial(scatter, request, values)
+    table = np.empty((len(values[names[0]]), 1 << (len(names) - 1).bit_length()))  # NumPy copies these sizes fastest.
+    np.stack([values[name] for name in names], axis=1, out=table[:, : len(names)])
+
+    def scatter_from_table(nodes: np.ndarray, own_attributes: Sums) -> Sums:
+        found = _ValuesAt(values, nodes)
+        found.update(zip(names, table.take(found.nodes, axis=0).T, strict=False))
+        return request.apply("scatter", found, _edge(own_attributes))
+
+    return scatter_from_table
 
 
 def gather(request: Request, values: Sums, arcs: Arcs, received: Sums) -> Sums:
@@ -138,7 +160,7 @@ class _ValuesAt(dict[str, np.ndarray]):
     """The values of some nodes. Only those that a formula reads are fetched."""
 
     def __init__(self, values: Sums, nodes: np.ndarray) -> None:
-        self._values, self._nodes = values, nodes.astype(np.intp)
+        self._values, self.nodes = values, nodes.astype(np.intp)
 
     def __missing__(self, name: str) -> np.ndarray:
-        return self._values[name].take(self._nodes)
+        return self.setdefault(name, self._values[name].take(self.nodes))

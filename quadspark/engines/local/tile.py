@@ -53,10 +53,13 @@ class Tile:
         self.csr, self.earlier, self.width, self._is_whole_graph = csr, earlier, width, is_whole_graph
         self.centre_sums: Sums = {}
         self.end_sums: Sums = self.centre_sums if is_whole_graph else {}
-        arrays = TileArrays(csr, row_index(csr, earlier), width, end_values)
-        self._counters = [CycleCounter(arrays, "weight" in request.attributes) for _ in range(threads)]
+        index = row_index(csr, earlier, are_heads_visited=bool(request.attributes or request.edges))
+        arrays, is_weighted = TileArrays(csr, index, width, end_values, threads), "weight" in request.attributes
         makers = request.steps("local", "wedge_pass")
         self._passes: list[list[WedgePass]] = [[make(arrays) for make in makers] for _ in range(threads)]
+        # The cycles need no pass of their own if a measure's finds them anyway, unless it is for weights or edges.
+        is_needed = is_weighted or request.edges or not any(measure.counts_cycles for measure in request.measures)
+        self._counters = [CycleCounter(arrays, is_weighted) for _ in range(threads if is_needed else 0)]
         self._second_edges: SecondEdges | None = None
 
     def count(self, starts: Starts, values: Sums, first_edges: Sums, closing_edges: Sums) -> Sums:
@@ -70,8 +73,11 @@ class Tile:
 
         def count_chunk(thread: int, chunk: slice) -> _Counted:
             some = starts.between(chunk.start, chunk.stop)
+            found = [one.count(some, taken(values, chunk)) for one in self._passes[thread]]
+            if not self._counters:
+                return chunk, found
             cycles = self._counters[thread].count(some, first_edges, closing_edges, self._second_edges)
-            return chunk, [cycles, *(one.count(some, taken(values, chunk)) for one in self._passes[thread])]
+            return chunk, [cycles, *(sums.without(cycles.starts) for sums in found)]
 
         def add_up(counted: _Counted) -> None:
             chunk, found = counted
@@ -83,7 +89,7 @@ class Tile:
                 for name, ends, terms in sums.ends:
                     row_sums.add_at(_sum_named(self.end_sums, name, self.width, terms), ends, terms)
 
-        chunks, threads = self._chunks(starts), InOrder(count_chunk, add_up, len(self._counters))
+        chunks, threads = self._chunks(starts), InOrder(count_chunk, add_up, len(self._passes))
         with tracking(lambda: Progress(threads.taken, len(chunks))):
             # Each thread adds up its own weights of second edges, so it must get the same chunks in every run.
             threads.run(chunks, is_dealt="weighted_quadrangles" in first_edges)
@@ -100,7 +106,7 @@ class Tile:
     def _chunks(self, starts: Starts) -> list[slice]:
         """Ranges of the starts. They come in random order, so the share that is done is the share of the work."""
         arcs = int(starts.offsets[-1] - starts.offsets[0])
-        even_share = arcs // (CHUNKS_PER_THREAD * len(self._counters))
+        even_share = arcs // (CHUNKS_PER_THREAD * len(self._passes))
         chunks = row_ranges(starts.offsets, min(max(even_share, FEWEST_ARCS_PER_CHUNK), MOST_ARCS_PER_CHUNK))
         random.Random(0).shuffle(chunks)
         return chunks

@@ -19,6 +19,8 @@ from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import NeighbourSum, Request
 from quadspark.runtime.machine import CORES
 
+EDGES_PER_THREAD = 1 << 14  # A further thread is not worth starting for fewer.
+
 
 class Counted(NamedTuple):
     nodes: Sums  # by rank
@@ -27,7 +29,8 @@ class Counted(NamedTuple):
 
 def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted:
     """The final sums that the request asks for."""
-    threads = cost.usable_threads(len(graph.neighbours) // 2, len(graph.ids), request, threads)
+    edges = len(graph.neighbours) // 2
+    threads = min(cost.usable_threads(edges, len(graph.ids), request, threads), 1 + edges // EDGES_PER_THREAD)
     lists = AdjacencyLists(graph.offsets, graph.neighbours, graph.attributes)
     # The wedges go first, so that no other sums take memory beside the tile.
     node_cycles, edge_cycles = _visit_wedges(graph, request, lists, threads)
@@ -65,12 +68,16 @@ def _narrowed(values: np.ndarray) -> np.ndarray:
 
 
 def _gathered(request: Request, values: Sums, lists: AdjacencyLists, threads: int) -> Sums:
+    if not request.gathers:
+        return {}
+    scatter = steps.scatterer(request, values, lists.attributes)
+
     def of_chunk(nodes: slice, own: AdjacencyLists) -> Sums:
-        received = steps.scatter(request, values, own.neighbours, own.attributes)
+        received = scatter(own.neighbours, own.attributes)
         terms = steps.gather(request, taken(values, nodes), Arcs(own.owners(), own.attributes), received)
         return {name: row_sums.add_up_rows(own.offsets, by_arc) for name, by_arc in terms.items()}
 
-    return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER) if request.gathers else {}
+    return steps.in_chunks(of_chunk, lists, threads, steps.ARCS_PER_GATHER)
 
 
 def _visit_wedges(graph: SimpleGraph, request: Request, lists: AdjacencyLists, threads: int) -> tuple[Sums, Sums]:

@@ -3,7 +3,8 @@
 A wedge runs forward (w->v->u), backward, inward (w->v<-u) or outward, and with mutual pairs it does several of these.
 Each end counts the wedges of each type, and a shape is a pair of types: forward with backward is a cycle, for example.
 Both wedges of a pair must have different centres. Only a wedge with a mutual pair can meet itself in another type, so
-two more counters, for wedges with one mutual pair and with two, say what to take off.
+two more counters, for wedges with one mutual pair and with two, say what to take off. A last one counts
+the wedges as such, which gives the undirected cycles too.
 """
 
 from __future__ import annotations
@@ -28,19 +29,26 @@ from quadspark.engines.kernels.wedges import (
 )
 from quadspark.engines.protocol import MUTUAL, RECEIVES, SENDS
 
-LANES = 8  # the counters of a slot, of which two are unused
-FORWARD, INWARD, OUTWARD, BACKWARD, ONE_MUTUAL, TWO_MUTUAL = range(6)
-CYCLES, DETOURS, BIPARALLELS, BIFANS, TRIANGLES = range(5)
+LANES = 8  # the counters of a slot, of which one is unused
+FORWARD, INWARD, OUTWARD, BACKWARD, ONE_MUTUAL, TWO_MUTUAL, WEDGES = range(7)
+CYCLES, DETOURS, BIPARALLELS, BIFANS, QUADRANGLES, TRIANGLES, DIRECTED_TRIANGLES = range(7)
 HEADS_AHEAD = u64(2)
 BLOCK = 16  # so many wedges or slots are taken at once
 BLOCK_LANES = BLOCK * LANES
-_Met = tuple[
-    np.ndarray, int, int, int
-]  # the totals, and a centre's wedges: all, those it sends on, those it receives on
+
+
+class _Met(NamedTuple):
+    """What the wedges of one centre meet at their ends."""
+
+    totals: np.ndarray  # as `_types_by_direction` lays them out
+    all_wedges: int
+    wedges: int  # the centre's own: all, those to an end that it sends to, and those to one that it receives from
+    sent: int
+    received: int
 
 
 class Shapes(NamedTuple):
-    """What one thread needs. Sums are an array for each of the four shapes, and for starts and ends the triangles."""
+    """What one thread needs. Sums are an array for CYCLES and each name after it. Centres get no triangles."""
 
     increments: np.ndarray  # WEDGE_TYPES, in the type of the counters
     masks: np.ndarray  # LANE_MASKS, in a type of twice that size
@@ -61,6 +69,7 @@ def _wedge_types(first: int, second: int) -> list[int]:
     mutual_pairs = [first, second].count(MUTUAL)
     lanes[ONE_MUTUAL] = mutual_pairs == 1
     lanes[TWO_MUTUAL] = mutual_pairs == 2
+    lanes[WEDGES] = 1
     return lanes
 
 
@@ -136,11 +145,15 @@ def _add_wedge(counters: np.ndarray, slot: int, increments: np.ndarray, wedge_ty
 @inner_kernel
 def _credit_triangles(starts: Starts, start: int, found: Found, lists: WedgeLists, space: Shapes) -> None:
     for at in range(found.wedges, found.closing_stop):
-        forward, inward, outward, backward = _four_lanes(load(space.counters, LANES * lists.slots[at], 4), 0)
+        slot = lists.slots[at]
+        counted = load(space.counters, LANES * slot, LANES)
+        forward, inward, outward, backward = _four_lanes(counted, 0)
         arcs = 2 if starts.closing.directions[kept_closing_edge(starts, start, lists, at)] == MUTUAL else 1
-        triangles = (forward + inward + outward + backward) * arcs
+        triangles, directed_triangles = i64(lane(counted, WEDGES)), (forward + inward + outward + backward) * arcs
         space.starts[TRIANGLES][start] += 2 * triangles
-        space.ends[TRIANGLES][lists.slots[at]] += triangles
+        space.starts[DIRECTED_TRIANGLES][start] += 2 * directed_triangles
+        space.ends[TRIANGLES][slot] += triangles
+        space.ends[DIRECTED_TRIANGLES][slot] += directed_triangles
 
 
 @inner_kernel
@@ -162,19 +175,22 @@ def _credit_centres(
 @inner_kernel
 def _meet(slots: np.ndarray, directions: np.ndarray, at: int, stop: int, coming: int, space: Shapes) -> _Met:
     """Add up the counters at the ends of one centre's wedges `at:stop`. Meanwhile, fetch those from `coming` on."""
-    totals, wedges, sent, received = load(space.masks, 0, LANES), stop - at, 0, 0  # The first mask is all zeros.
+    totals, wedges = load(space.masks, 0, LANES), stop - at  # The first mask is all zeros.
+    all_wedges = sent = received = 0
     while at + BLOCK <= stop:
         prefetch(slots, coming)
         prefetch(directions, coming)
         for step in range(BLOCK):
             totals = totals + _types_by_direction(slots[u64(at + step)], directions[u64(at + step)], space)
+            all_wedges += space.counters[u64(LANES * slots[u64(at + step)] + WEDGES)]
         some = load(directions, at, BLOCK)
         sent, received = sent + i64(add_up(some & SENDS)), received + i64(add_up(some >> 1))
         at, coming = at + BLOCK, coming + BLOCK
     for last in range(u64(at), u64(stop)):
         totals = totals + _types_by_direction(slots[last], directions[last], space)
+        all_wedges += space.counters[u64(LANES * slots[last] + WEDGES)]
         sent, received = sent + (directions[last] & SENDS), received + (directions[last] >> 1)
-    return totals, wedges, sent, received
+    return _Met(totals, all_wedges, wedges, sent, received)
 
 
 @inner_kernel
@@ -187,7 +203,7 @@ def _types_by_direction(slot: int, direction: int, space: Shapes) -> np.ndarray:
 @inner_kernel
 def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
     """Pair a centre's wedges with all wedges to their ends, and take off the pairs that they make with themselves."""
-    totals, wedges, sent, received = met
+    totals, all_wedges, wedges, sent, received = met
     # The totals of each type at the ends that the centre sends to, and at those that it receives from.
     to_f, to_i, to_o, to_b = _four_lanes(totals, 0)
     from_f, from_i, from_o, from_b = _four_lanes(totals, 4)
@@ -208,6 +224,7 @@ def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
     space.centres[DETOURS][edge] += detours - 2 * one_mutual - 8 * two_mutual
     space.centres[BIPARALLELS][edge] += biparallels - 2 * two_mutual
     space.centres[BIFANS][edge] += bifans
+    space.centres[QUADRANGLES][edge] += all_wedges - wedges
 
 
 @inner_kernel
@@ -217,7 +234,7 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
     The last block may reach past the slots, where all counters are 0.
     """
     sums, like = space.ends, load(space.masks, 0, LANES)
-    cycles = detours = biparallels = bifans = full(BLOCK, 0, np.uint64)
+    cycles = detours = biparallels = bifans = quadrangles = full(BLOCK, 0, np.uint64)
     for slot in range(i64(first), i64(stop), BLOCK):
         counted = load(space.counters, slot * LANES, BLOCK_LANES)
         store(space.counters, slot * LANES, counted & 0)
@@ -231,6 +248,9 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
             sums[BIPARALLELS], slot, (f * (f - 1) + b * (b - 1) >> 1) + i * o - two_mutual
         )
         bifans = bifans + _add_to(sums[BIFANS], slot, i * (i - 1) + o * (o - 1) >> 1)
+        wedges = convert(every(counted, WEDGES, LANES), like)
+        quadrangles = quadrangles + _add_to(sums[QUADRANGLES], slot, wedges * (wedges - 1) >> 1)
+    space.starts[QUADRANGLES][start] += i64(add_up(quadrangles))
     space.starts[CYCLES][start] += i64(add_up(cycles))
     space.starts[DETOURS][start] += i64(add_up(detours))
     space.starts[BIPARALLELS][start] += i64(add_up(biparallels))

@@ -12,7 +12,9 @@ from quadspark.engines.kernels.wedges import WedgeLists
 from quadspark.engines.local.steps import Arcs
 from quadspark.engines.local.wedge_pass import ChunkSums, SlotPass, TileArrays, nonzero_terms
 from quadspark.measures.directed import kernel
-from quadspark.measures.directed.spec import SHAPES, Directed
+from quadspark.measures.directed.spec import SHAPES
+
+SUMS = (*SHAPES, "quadrangles", "triangles", "directed_triangles")  # in the kernel's order
 
 # Below this degree a start counts in 16 bits, which halves the counters' share of the cache. The shapes between it and
 # one end are then fewer than 4 * degree^2, which fits 32 bits.
@@ -28,7 +30,7 @@ def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
 
 class ShapeCounter(SlotPass):
     def __init__(self, tile: TileArrays) -> None:
-        super().__init__(tile, dict.fromkeys(Directed.wedge_sums, np.int64))
+        super().__init__(tile, dict.fromkeys(SUMS, np.int64))
 
     def allocate(self, slots: int, wedges: int) -> None:
         self._slots, self._counters = slots, np.zeros(0, np.uint8)
@@ -36,7 +38,8 @@ class ShapeCounter(SlotPass):
 
     def count(self, starts: Starts, values: Sums) -> ChunkSums:
         csr, rows = self.tile.csr, starts.rows[starts.offsets[0] : starts.offsets[-1]]
-        own, centres = self.zeros(len(starts.limits)), {shape: np.zeros(len(rows), np.int64) for shape in SHAPES}
+        own = self.zeros(len(starts.limits))
+        centres = {name: np.zeros(len(rows), np.int64) for name in SUMS[: kernel.TRIANGLES]}
         # A centre meets each of its start's wedges once at most, so the CSR's length bounds what it adds up.
         is_narrow = np.diff(starts.offsets).max() < NARROW_DEGREES and len(csr.ends) < 2**32
         counter_type, total_type = (np.uint16, np.uint32) if is_narrow else (np.uint32, np.uint64)

@@ -21,6 +21,7 @@ class Directed(Measure):
     sums = dict.fromkeys(("in_degree", "out_degree", "directed_inner", "directed_outer"), Sum())
     wedge_sums = dict.fromkeys((*SHAPES, "directed_triangles"), Sum())
     steps = ("initial_values", "wedge_pass")
+    counts_cycles = True
     averaged = {"directed_i_quad": "directed i-quad", "directed_o_quad": "directed o-quad"}
     totalled = ("out_degree", *SHAPES)
     time = Time(edge=1.2, wedge=3.5)

@@ -17,14 +17,14 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, u64
 from quadspark.engines.jit.intrinsics import acquire, atomic_add, prefetch, release
-from quadspark.engines.jit.vectors import convert, gather, load, store
+from quadspark.engines.jit.vectors import add_up, convert, gather, load, store
 from quadspark.engines.kernels.csr import Csr, Starts
 from quadspark.engines.kernels.cycles.bitsets import sum_at_bits
 from quadspark.engines.kernels.cycles.workspace import EdgeSums
 from quadspark.engines.kernels.row_index import RowIndex
 from quadspark.engines.kernels.wedges import Found, WedgeLists, kept_closing_edge, kept_wedge
 
-LANES = 16
+BLOCK = 16
 HEADS_AHEAD, WEDGES_AHEAD = u64(2), u64(16)
 LOCKS, CACHE_LINE = 1024, 64  # Rows share the locks, each of which has a cache line to itself.
 
@@ -38,9 +38,10 @@ def credit(
     found: Found,
     lists: WedgeLists,
     counters: np.ndarray,
+    centres: np.ndarray,
     sums: EdgeSums,
 ) -> None:
-    """Give the edges on the start's wedges their triangles, and the second edges their quadrangles."""
+    """Credit the edges on the start's wedges. On the way, the centres get the quadrangles of the wedges in heads."""
     _credit_triangles(index, starts, start, found, lists, counters, sums)
     rows = starts.rows[starts.offsets[start] :]
     _credit_kept_wedges(rows, found, lists, counters, sums)
@@ -51,8 +52,9 @@ def credit(
         prefetch(sums.locks, coming_row % LOCKS * CACHE_LINE)
         acquire(sums.locks, lock)
         head = lists.head_firsts[at], lists.head_stops[at], sums.shifts[row]
-        _credit_head(csr.ends, head, ahead, starts.limits[start], counters, sums.second_quadrangles)
+        quadrangles = _credit_head(csr.ends, head, ahead, starts.limits[start], counters, sums.second_quadrangles)
         release(sums.locks, lock)
+        centres[lists.dense_edges[at]] += quadrangles
 
 
 @inner_kernel
@@ -63,20 +65,23 @@ def _credit_head(
     limit: int,
     counters: np.ndarray,
     sums: np.ndarray,
-) -> None:
-    """Credit the second edges in the head of a row, and meanwhile fetch a coming one. Each comes with its shift."""
-    (at, stop, shift), (coming, coming_shift) = head, ahead
-    while at + LANES <= stop and ends[u64(at + LANES - 1)] < limit:
+) -> int:
+    """Credit the second edges in the head of a row, and return their quadrangles. Meanwhile, fetch a coming head."""
+    (at, stop, shift), (coming, coming_shift), total = head, ahead, 0
+    while at + BLOCK <= stop and ends[u64(at + BLOCK - 1)] < limit:
         prefetch(ends, coming)
         prefetch(sums, coming + coming_shift)
-        before = load(sums, at + shift, LANES)
-        store(sums, at + shift, before + convert(gather(counters, load(ends, at, LANES)) - 1, before))
-        at, coming = at + LANES, coming + LANES
+        before = load(sums, at + shift, BLOCK)
+        others = convert(gather(counters, load(ends, at, BLOCK)) - 1, before)
+        store(sums, at + shift, before + others)
+        at, coming, total = at + BLOCK, coming + BLOCK, total + i64(add_up(others))
     prefetch(ends, coming)
     prefetch(sums, coming + coming_shift)
     while at < stop and ends[u64(at)] < limit:
-        sums[u64(at + shift)] += counters[ends[u64(at)]] - ONE
-        at += 1
+        other_wedges = i64(counters[ends[u64(at)]]) - 1
+        sums[u64(at + shift)] += other_wedges
+        at, total = at + 1, total + other_wedges
+    return total
 
 
 @inner_kernel

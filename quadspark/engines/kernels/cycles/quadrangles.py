@@ -50,20 +50,21 @@ def count(
         count_bitsets(index.bitsets, found, u64(starts.limits[start]), lists, space)
         for at in range(found.wedges):
             space.counters[lists.slots[at]] += 1
-
         triangles = _credit_triangles(found, lists, space.counters, sums.end_triangles)
         quadrangles = _credit_ends(u64(0), found.width, space.counters, sums.end_quadrangles)
         quadrangles += _credit_ends(found.first_slot, found.slot_stop, space.counters, sums.end_quadrangles)
         sums.start_triangles[start], sums.start_quadrangles[start] = 2 * triangles, quadrangles
-        if quadrangles:
-            centres = sums.centre_quadrangles[starts.offsets[start] - starts.offsets[0] :]
-            _credit_kept_centres(found, lists, space.counters, centres)
-            credit_dense_centres(index.bitsets, found, lists, space, centres)
 
+        first_edge = starts.offsets[start] - starts.offsets[0]
+        centres = sums.centre_quadrangles[first_edge : starts.offsets[start + 1] - starts.offsets[0]]
+        if quadrangles:
+            _credit_kept_centres(found, lists, space.counters, centres)
+            if edge_sums is None:
+                credit_dense_centres(index.bitsets, found, lists, space, centres)
         if (weighing is not None or edge_sums is not None) and quadrangles + triangles:
             find_heads(csr, index, starts, start, found, lists)
             if edge_sums is not None:
-                by_edge.credit(csr, index, starts, start, found, lists, space.counters, edge_sums)
+                by_edge.credit(csr, index, starts, start, found, lists, space.counters, centres, edge_sums)
             if weighing is not None:
                 weigh(csr, starts, start, found, lists, space.counters, weighing, edge_sums)
         clear_slots(found, space.counters)
@@ -96,10 +97,13 @@ def _credit_ends(first: int, stop: int, counters: np.ndarray, end_quadrangles: n
 def _credit_kept_centres(found: Found, lists: WedgeLists, counters: np.ndarray, centres: np.ndarray) -> None:
     """Give each centre a quadrangle for each other wedge to the end of one of its kept wedges.
 
-    A centre's wedges stand together, so a running total needs no branch, and does not wait for the last store.
+    A centre's wedges stand together. So each first gets the running total at its last wedge, which needs no branch.
     """
-    total = edge_before = 0
+    total = 0
     for at in range(found.wedges):
-        edge = i64(lists.edges[at])
-        total = (total if edge == edge_before else 0) + (i64(counters[lists.slots[at]]) - 1)
-        centres[u64(edge)], edge_before = total, edge
+        total += i64(counters[lists.slots[at]]) - 1
+        centres[lists.edges[at]] = total
+    before = 0
+    for edge in range(len(centres)):
+        total = max(centres[edge], before)
+        centres[edge], before = total - before, total

@@ -13,16 +13,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadspark.engines.jit import ONE, inner_kernel, u64
+from quadspark.engines.jit import ONE, i64, inner_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, full, gather, load
+from quadspark.engines.jit.vectors import add_up, convert, every, full, gather, load, store, where
 from quadspark.engines.kernels.csr import Csr, Starts
 from quadspark.engines.kernels.cycles import exact_weights
 from quadspark.engines.kernels.cycles.workspace import EdgeSums, Weighing
 from quadspark.engines.kernels.wedges import Found, WedgeLists, kept_closing_edge, kept_wedge
 
 LEAST_SHARE_OF_PAIRS = 1e-6
-LANES = 8
+LANES, PAIRED_LANES = 8, 16
 HEADS_AHEAD = u64(2)
 
 
@@ -94,15 +94,20 @@ def _add_wedge(running: np.ndarray, slot: int, weight: float) -> None:
 
 @inner_kernel
 def _credit_ends(first: int, stop: int, counters: np.ndarray, space: Weighing) -> int:
-    """Move these slots' sums out of `running`, and count the slots for which a subtraction would lose digits."""
-    running, totals, end_quadrangles, lopsided = space.running, space.totals, space.sums.end_quadrangles, 0
-    for slot in range(first, stop):
-        total, pairs, wedges = running[slot + slot], running[slot + slot + ONE], counters[slot]
-        running[slot + slot] = running[slot + slot + ONE] = 0.0
-        totals[slot] = total
-        end_quadrangles[slot] += pairs
-        lopsided += (wedges > 1) & (pairs < LEAST_SHARE_OF_PAIRS * wedges * total * total)
-    return lopsided
+    """Move these slots' sums out of `running`, and count the slots for which a subtraction would lose digits.
+
+    The last vector may reach past the slots, where all sums are 0.
+    """
+    running, end_quadrangles, lopsided = space.running, space.sums.end_quadrangles, full(LANES, 0, np.uint32)
+    for slot in range(i64(first), i64(stop), LANES):
+        both, wedges = load(running, 2 * slot, PAIRED_LANES), load(counters, slot, LANES)
+        totals, pairs = every(both, 0, 2), every(both, 1, 2)
+        store(running, 2 * slot, full(PAIRED_LANES, 0, np.float64))
+        store(space.totals, slot, totals)
+        store(end_quadrangles, slot, load(end_quadrangles, slot, LANES) + pairs)
+        least = totals * totals * convert(where(wedges != 1, wedges), np.float64) * LEAST_SHARE_OF_PAIRS
+        lopsided = lopsided + convert(pairs < least, np.uint32)
+    return i64(add_up(lopsided))
 
 
 @inner_kernel
