@@ -22,9 +22,10 @@ SQL_BYTES_PER_WEDGE = 100
 HOPELESS_SECONDS = 3600
 SLOW_PASS_SECONDS = 60
 
-THREAD_BYTES = 4 << 20  # for one thread's wedges of one start, and its sums of one work chunk
+# A thread has the sums of one work chunk, and slots for about this many ends.
+CHUNK_BYTES, THREAD_SLOTS = 4 << 20, 100_000
 # The arrays of all threads may take this share of what the graph takes, or else this many bytes.
-THREADS_SHARE, THREADS_BYTES = 0.5, 256 << 20
+THREADS_SHARE, THREADS_BYTES = 0.5, 128 << 20
 START_BYTES = 300 << 20
 # Before the rows are read, the nodes are a guess. A run that finds too many for its memory goes to Spark after all.
 GUESSED_ROWS_PER_NODE = 24
@@ -135,7 +136,8 @@ def _bytes_with_one_thread(rows: int, nodes: int, request: Request) -> int:
 
 def _thread_bytes(rows: int, nodes: int, request: Request) -> int:
     each = request.bytes
-    return THREAD_BYTES + rows * each.memory_row_and_thread + nodes * each.memory_node_and_thread
+    fixed = CHUNK_BYTES + THREAD_SLOTS * each.tile_column_and_thread
+    return fixed + rows * each.memory_row_and_thread + nodes * each.memory_node_and_thread
 
 
 def memory_needed(rows: int, nodes: int, request: Request) -> int:

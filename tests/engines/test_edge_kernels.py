@@ -87,6 +87,7 @@ def test_the_shapes_of_a_larger_graph_add_up_to_its_weighted_quadrangles():
 def test_many_threads_share_the_sums_of_edges(monkeypatch):
     """On a dense graph they all add to the same few rows."""
     monkeypatch.setattr(counts, "EDGES_PER_THREAD", 100)
+    monkeypatch.setattr(cost, "THREADS_BYTES", 1 << 30)
     graph = simple_graph(LocalEdges(skewed_rows(700, 150_000).drop_columns("weight")))
     assert cost.usable_threads(len(graph.neighbours) // 2, 700, Variant(edges=True).request, 64) == 64
     alone, together = (

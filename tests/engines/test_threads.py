@@ -52,4 +52,4 @@ def test_a_failure_stops_all_threads(failing):
 def test_64_threads_add_little_to_the_modelled_peak(settings, weighted, has_all_threads):
     graph = 1_000_000_000, 40_000_000, request_for(settings, weighted)
     assert (cost.usable_threads(*graph, 64) == 64) == has_all_threads
-    assert cost.graph_bytes(*graph, 64) <= (1.03 if has_all_threads else 1.5) * cost.graph_bytes(*graph, 1)
+    assert cost.graph_bytes(*graph, 64) <= (1.04 if has_all_threads else 1.5) * cost.graph_bytes(*graph, 1)
