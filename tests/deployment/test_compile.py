@@ -27,6 +27,7 @@ READ_ONLY = ["unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" "$0" && 
 JOBS = [
     "run edges.parquet --weight weight --merge sum --directed --edges --extra lind",
     "run edges.parquet --directed",
+    "run edges.large.parquet --weight weight",
     "run edges.csv --weight weight --bipartite",
     "run edges.csv --edges --by group",
     "significance edges.parquet --samples 3",
@@ -52,6 +53,7 @@ def test_an_image_with_compiled_kernels_compiles_nothing(tmp_path):
     rows = skewed_rows(3000, 12_000)
     rows = rows.append_column("group", [[row % 2 for row in range(len(rows))]])
     pq.write_table(rows, tmp_path / "edges.parquet")
+    pq.write_table(skewed_rows(100_000, 300_000), tmp_path / "edges.large.parquet")
     pyarrow.csv.write_csv(rows, tmp_path / "edges.csv")
     for job in JOBS:
         words = [str(tmp_path / word) if word.startswith("edges.") else word for word in job.split()]

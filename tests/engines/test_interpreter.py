@@ -1,5 +1,6 @@
 """A kernel without machine code is interpreted on small inputs, and gives the same bits as when it is compiled."""
 
+import os
 import pickle
 import subprocess
 import sys
@@ -53,6 +54,16 @@ def test_every_variation_gives_the_same_bits_and_compiles_nothing(tmp_path):
     interpreted = pickle.loads(python(program, NUMBA_CACHE_DIR=tmp_path, QUADSPARK_INTERPRET_SECONDS="inf"))
     assert list(tmp_path.rglob("*.nbc")) == []
     assert [one.equals(other) for one, other in zip(interpreted, all_variations(), strict=True)] == [True] * 7
+
+
+@pytest.mark.slow
+def test_the_tests_of_keys_and_tiles_pass_when_interpreted(tmp_path):
+    """Python's numbers do not wrap around, and its indices are checked, also those of vectors."""
+    files = [f"tests/engines/test_{name}.py" for name in ("keys", "memory", "stages")]
+    command = [sys.executable, "-m", "pytest", "-q", *files, "-k", "not bitsets"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "QUADSPARK_INTERPRET_SECONDS": "inf"}
+    done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
 
 
 @pytest.mark.slow

@@ -65,8 +65,10 @@ def _run_all_jobs(placed: Callable[[pa.Table], Any], tiles: dict[str, Any]) -> N
 
 
 def _run_rare_cases() -> None:
+    from quadspark.engines.memory.adjacency import FEWEST_KEYS_TO_SPLIT
     from quadspark.measures.directed.local import NARROW_DEGREES
 
+    api.coefficients(_random_rows(2 * FEWEST_KEYS_TO_SPLIT), weight="weight")
     rows = _random_rows()
     api.coefficients(_with_ids(rows, lambda ids: ids << 40))
     for text in (pa.string(), pa.large_string()):
@@ -90,10 +92,10 @@ def _predict_links() -> None:
     nodes_in_beams(BeamSearch.over(no_lists, np.zeros(1), width=1), np.zeros(1, np.int64))
 
 
-def _random_rows() -> pa.Table:
+def _random_rows(count: int = ROWS) -> pa.Table:
     random = np.random.default_rng(0)
-    src, dst = random.integers(NODES, size=(2, ROWS))
-    return pa.table({"src": src, "dst": dst, "weight": 1 + random.random(ROWS)})
+    src, dst = random.integers(NODES, size=(2, count))
+    return pa.table({"src": src, "dst": dst, "weight": 1 + random.random(count)})
 
 
 def _with_ids(rows: pa.Table, changed: Callable[[np.ndarray], np.ndarray]) -> pa.Table:

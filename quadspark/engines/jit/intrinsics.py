@@ -6,7 +6,6 @@ the same for LLVM, and names no instruction set.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple
@@ -115,6 +114,7 @@ def _trailing_zeros(builder: Any, _: Any, word: Value) -> Any:
 
 
 # The interpreter runs one kernel at a time, so in Python the three that follow need no care for other threads.
+# A lock that was really taken there could be left behind by Ctrl-C.
 
 
 def atomic_add(array: np.ndarray, index: int, term: int) -> None:
@@ -130,9 +130,6 @@ def _atomic_add(builder: Any, _: Any, array: Value, index: Value, term: Value) -
 
 def acquire(locks: np.ndarray, index: int) -> None:
     """Wait until the byte `locks[index]` is 0, and set it. A thread that has to wait lets others run."""
-    while locks[index]:
-        os.sched_yield()
-    locks[index] = 1
 
 
 @lowering(acquire, lambda locks, index: types.void)
@@ -150,7 +147,6 @@ def _acquire(builder: Any, _: Any, locks: Value, index: Value) -> None:
 
 def release(locks: np.ndarray, index: int) -> None:
     """Free a lock that `acquire` has taken."""
-    locks[index] = 0
 
 
 @lowering(release, lambda locks, index: types.void)

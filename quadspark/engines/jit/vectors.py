@@ -132,13 +132,13 @@ def _gather(builder: Any, result: Any, array: Value, places: Value) -> Any:
     return found
 
 
-def tile(vector: np.ndarray, times: int) -> np.ndarray:
+def repeated(vector: np.ndarray, times: int) -> np.ndarray:
     """So many copies of the vector, end to end."""
     return np.concatenate([vector] * times)
 
 
-@lowering(tile, lambda vector, times: _vector(vector.dtype, times, vector.lanes))
-def _tile(builder: Any, result: Any, vector: Value, _: Value) -> Any:
+@lowering(repeated, lambda vector, times: _vector(vector.dtype, times, vector.lanes))
+def _repeated(builder: Any, result: Any, vector: Value, _: Value) -> Any:
     return _shuffled(builder, vector.value, [lane % vector.kind.lanes for lane in range(result.count)])
 
 

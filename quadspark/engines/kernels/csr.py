@@ -34,7 +34,7 @@ class ClosingEdges(NamedTuple):
 class Starts(NamedTuple):
     """The first edges w-v. Those of start k stand at `offsets[k]:offsets[k + 1]`."""
 
-    limits: np.ndarray  # for each start, how many ends come before it. None is above the tile's width.
+    limits: np.ndarray  # for each start, how many ends come before it. No limit is above the tile's width.
     offsets: np.ndarray
     earlier: np.ndarray  # for each start, how many of its centres come before it. Those stand first.
     rows: np.ndarray  # the CSR's row for v

@@ -93,7 +93,7 @@ def digits_and_positions(
     """
     for at in range(len(keys)):
         narrow = (keys[at] - least) >> HALF << u64(low_bits) | u32(keys[at])
-        packed[at] = narrow >> u64(shift) << u64(position_bits) | u64(at)
+        packed[at] = u64(narrow >> u64(shift) << u64(position_bits)) | u64(at)
 
 
 @lean_kernel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, lean_kernel, u64
-from quadspark.engines.jit.vectors import load, tile
+from quadspark.engines.jit.vectors import load, repeated
 from quadspark.engines.kernels.csr import Csr
 from quadspark.engines.protocol import MOST_COLUMNS
 
@@ -62,7 +62,7 @@ def has_bitset(entry: int) -> int:
 @inner_kernel
 def columns_of(bitsets: np.ndarray, stripe: int) -> np.ndarray:
     """A vector that says for each of a stripe's columns whether it is set."""
-    copies = tile(load(bitsets, stripe * STRIPE_BYTES, STRIPE_BYTES), 8)
+    copies = repeated(load(bitsets, stripe * STRIPE_BYTES, STRIPE_BYTES), 8)
     return copies & load(_BIT_OF_COLUMN, 0, STRIPE_COLUMNS) != 0
 
 

@@ -38,9 +38,9 @@ class WedgeLists(NamedTuple):
     slots: np.ndarray  # the end, until it is replaced by its slot
     edges: np.ndarray
     kept: np.ndarray  # where a kept one stood before
-    scratch: np.ndarray
+    scratch: np.ndarray  # for a list of such places, which any step may make and the next may overwrite
     # For each first edge:
-    shifts: np.ndarray  # what takes the place of one of its listed wedges to that of the second edge in the CSR
+    shifts: np.ndarray  # add this to the place of one of its listed wedges to get that of the second edge in the CSR
     # For each first edge whose row has a bitset:
     dense_edges: np.ndarray
     first_stripes: np.ndarray
@@ -61,7 +61,7 @@ class Found(NamedTuple):
     """How much of the `WedgeLists` one start has filled."""
 
     dense: int  # first edges whose rows have a bitset
-    width: int  # the slots that the bitsets reach. Some may stand for ends after the start, to which it has no wedge.
+    width: int  # The ends below this are their own slots. Some may come after the start, and have no wedge.
     wedges: int  # the kept wedges
     closing_stop: int  # After them come the kept closing edges, up to here.
     first_slot: int  # the range of the other slots
@@ -78,10 +78,11 @@ def find_wedges(csr: Csr, index: RowIndex, starts: Starts, start: int, lists: We
     listed, dense = _list_tails(csr.ends, index.entries, starts, start, lists)
     total = _list_closing_edges(starts, start, listed, lists)
     if total == NO_ROOM:
-        return Found(dense, dense, NO_ROOM, total, first_slot, first_slot)
+        return Found(NO_ROOM, NO_ROOM, NO_ROOM, NO_ROOM, NO_ROOM, NO_ROOM)
     width = _measure_bitsets(index, starts.rows[starts.offsets[start] :], dense, limit, lists)
     if limit <= lists.state[COLUMNS] and limit <= width + listed + listed:
-        # Among so few ends, most wedges are repeated. All are kept, and each end is its own slot.
+        # With a listed wedge for each two ends beyond the bitsets, the filter would drop too few to pay.
+        # So all are kept, and each end is its own slot.
         for at in range(total):
             lists.kept[at] = at
         return Found(dense, _whole_stripes(limit) * u64(STRIPE_COLUMNS), listed, total, first_slot, first_slot)

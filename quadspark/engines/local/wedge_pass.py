@@ -106,7 +106,7 @@ class SlotPass:
                 self._resize(2 * self._length)
             else:
                 terms += self._terms_of(slice(self.columns, self._state[FREE_SLOT]))
-        # When the lists fill depends on the thread's earlier chunks. These sums span the chunk, so they do not.
+        # These sums move only once. Moving them at each call would make their rounding depend on the lists' length.
         return terms + self._terms_of(slice(self.columns))
 
     def _terms_of(self, slots: slice) -> list[Terms]:

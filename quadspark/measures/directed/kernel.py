@@ -15,7 +15,7 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, convert, every, full, lane, load, store, tile, view
+from quadspark.engines.jit.vectors import add_up, convert, every, full, lane, load, repeated, store, view
 from quadspark.engines.kernels.csr import Csr, Starts
 from quadspark.engines.kernels.row_index import RowIndex
 from quadspark.engines.kernels.wedges import (
@@ -197,7 +197,7 @@ def _meet(slots: np.ndarray, directions: np.ndarray, at: int, stop: int, coming:
 def _types_by_direction(slot: int, direction: int, space: Shapes) -> np.ndarray:
     """A slot's four types, in the first four lanes if the centre sends to it, and in the last four if it receives."""
     mask = load(space.masks, LANES * direction, LANES)
-    return tile(convert(load(space.counters, LANES * slot, 4), mask), 2) & mask
+    return repeated(convert(load(space.counters, LANES * slot, 4), mask), 2) & mask
 
 
 @inner_kernel
@@ -233,22 +233,22 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
 
     The last block may reach past the slots, where all counters are 0.
     """
-    sums, like = space.ends, load(space.masks, 0, LANES)
+    sums, wide = space.ends, load(space.masks, 0, LANES)  # Only its type is used, in which the products fit.
     cycles = detours = biparallels = bifans = quadrangles = full(BLOCK, 0, np.uint64)
     for slot in range(i64(first), i64(stop), BLOCK):
         counted = load(space.counters, slot * LANES, BLOCK_LANES)
         store(space.counters, slot * LANES, counted & 0)
-        f, i = convert(every(counted, FORWARD, LANES), like), convert(every(counted, INWARD, LANES), like)
-        o, b = convert(every(counted, OUTWARD, LANES), like), convert(every(counted, BACKWARD, LANES), like)
-        one_mutual = convert(every(counted, ONE_MUTUAL, LANES), like)
-        two_mutual = convert(every(counted, TWO_MUTUAL, LANES), like)
+        f, i = convert(every(counted, FORWARD, LANES), wide), convert(every(counted, INWARD, LANES), wide)
+        o, b = convert(every(counted, OUTWARD, LANES), wide), convert(every(counted, BACKWARD, LANES), wide)
+        one_mutual = convert(every(counted, ONE_MUTUAL, LANES), wide)
+        two_mutual = convert(every(counted, TWO_MUTUAL, LANES), wide)
         cycles = cycles + _add_to(sums[CYCLES], slot, f * b - two_mutual)
         detours = detours + _add_to(sums[DETOURS], slot, (f + b) * (i + o) - one_mutual - two_mutual * 4)
         biparallels = biparallels + _add_to(
             sums[BIPARALLELS], slot, (f * (f - 1) + b * (b - 1) >> 1) + i * o - two_mutual
         )
         bifans = bifans + _add_to(sums[BIFANS], slot, i * (i - 1) + o * (o - 1) >> 1)
-        wedges = convert(every(counted, WEDGES, LANES), like)
+        wedges = convert(every(counted, WEDGES, LANES), wide)
         quadrangles = quadrangles + _add_to(sums[QUADRANGLES], slot, wedges * (wedges - 1) >> 1)
     space.starts[QUADRANGLES][start] += i64(add_up(quadrangles))
     space.starts[CYCLES][start] += i64(add_up(cycles))

@@ -74,7 +74,7 @@ def _quadrangles(space: Weighing, slot: int, weight: float) -> float:
 def credit_triangles(
     csr: Csr, starts: Starts, start: int, found: Found, lists: WedgeLists, totals: np.ndarray, sums: EdgeSums
 ) -> None:
-    """Credit the edges that `by_edge` gives the triangles to. A triangle weighs what its other two edges do."""
+    """Give each edge that `by_edge` credits with a triangle the product of that triangle's other two weights."""
     first_triangles, earlier = sums.first_weighted_triangles[starts.offsets[start] :], starts.earlier[start]
     for at in range(found.wedges, found.closing_stop):
         closing = kept_closing_edge(starts, start, lists, at)

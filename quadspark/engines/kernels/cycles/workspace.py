@@ -38,7 +38,7 @@ class Weighing(NamedTuple):
 class EdgeSums(NamedTuple):
     """The sums of edges in their three roles. The quadrangles of a first edge are those of its centre."""
 
-    shifts: np.ndarray  # for each row, what takes a place in the CSR to that in the sums of second edges
+    shifts: np.ndarray  # for each row: add this to a place in the CSR to get that in the sums of second edges
     locks: np.ndarray  # of the rows' counts, which all threads share
     is_neighbour: np.ndarray  # a byte for each slot
     closing_weights: np.ndarray  # a float for each slot
