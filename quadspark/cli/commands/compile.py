@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
     with phase("compile for memory"), _without_log():
         _run_all_jobs(lambda table: table, {})
         _run_rare_cases()
+        _call_with_each_type()
         _predict_links()
     if args.engine == "tiles":
         from quadspark.runtime.session import open_session
@@ -69,14 +70,30 @@ def _run_rare_cases() -> None:
     from quadspark.measures.directed.local import NARROW_DEGREES
 
     api.coefficients(_random_rows(2 * FEWEST_KEYS_TO_SPLIT), weight="weight")
-    rows = _random_rows()
-    api.coefficients(_with_ids(rows, lambda ids: ids << 40))
-    for text in (pa.string(), pa.large_string()):
-        api.coefficients(_with_ids(rows, lambda ids: ids).cast(pa.schema({"src": text, "dst": text})))
+    api.coefficients(_with_ids(_random_rows(), lambda ids: ids << 40))
     api.coefficients(pa.table({"src": [0] * NARROW_DEGREES, "dst": np.arange(NARROW_DEGREES) + 1}), directed=True)
     # The paths around a heavy triangle cancel, and are added up again.
     heavy_triangle = {"src": [0, 0, 1, 0, 1], "dst": [1, 2, 2, 3, 4], "weight": [1, 1, 1, 1e-14, 1e-14]}
     api.edge_coefficients(pa.table(heavy_triangle), weight="weight")
+
+
+def _call_with_each_type() -> None:
+    """The types of these kernels' arrays depend on the source of the ids, and on the size of a cluster."""
+    from quadspark.engines.dictionary import IdDictionary, text_buffers
+    from quadspark.engines.tiles.stages.grouping import hash_partitions
+    from quadspark.engines.tiles.transfer import packing
+
+    none, data = np.empty(0, np.int64), np.empty(0, np.uint8)
+    for text in (pa.string(), pa.large_string()):
+        ids = pa.array(["1"], text)
+        IdDictionary().add(ids)
+        hash_partitions(ids, 2)
+        packing.copy_ranges(text_buffers(ids)[1], none, none, data, none)
+    for size in (1, 2, 4, 8):
+        values = np.empty(0, f"u{size}")
+        packing.add_packed_sizes(values, none, none)
+        packing.pack(values, none, data, none)
+        packing.unpack(data, none, none, values)
 
 
 def _predict_links() -> None:
