@@ -38,6 +38,10 @@ def coefficients(
     by: Hashable | list[Hashable] | None = None,
     time: Hashable | None = None,
     window: str | None = None,
+    step: str | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    missing: Any = (),
     directed: bool = False,
     extra: str | Iterable[str] = (),
     engine: str = "auto",
@@ -76,7 +80,15 @@ def coefficients(
     by : column name or list of them, optional
         Each value, null included, has a graph of its own, with its own nodes, merging and largest weight.
     time, window : column name, and a span such as "1d", "7d", "1mo" or "1y", optional
-        Likewise for each window of the calendar in UTC. Times are dates, timestamps, ISO text or seconds since 1970.
+        Likewise for each window of the calendar. Times are dates, timestamps, text or epoch numbers.
+    step : span, optional
+        A window starts after each such span, so that they overlap.
+    time_format : str, optional
+        A strptime pattern, or "s", "ms", "us", "ns" or "excel" for numbers. By default the whole column tells it.
+    time_zone : str, optional
+        The zone of times without one, and of the windows' calendar, such as "Europe/London". The default is UTC.
+    missing : id or collection of ids, optional
+        Ids that stand for no node, and so are errors, as "-" is in a table. With "" among them, "-" is a node.
     directed : bool
         Whether a row is an arc from `src` to `dst`. It adds `in_degree`, `out_degree`, `cycles`, `detours`,
         `biparallels`, `bifans`, `directed_i_quad` and `directed_o_quad`, and changes no other column.
@@ -123,7 +135,8 @@ def coefficients(
     """
     options: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "nodes": nodes, "bipartite": bipartite}
     options |= {"merge": merge, "extra": extra, "engine": engine, "tile_memory": tile_memory, "scratch": scratch}
-    return _published("nodes", *_measure(edges, False, by=by, time=time, window=window, directed=directed, **options))
+    options |= {"time": time, "time_format": time_format, "time_zone": time_zone, "window": window, "step": step}
+    return _published("nodes", *_measure(edges, False, by=by, missing=missing, directed=directed, **options))
 
 
 def edge_coefficients(
@@ -137,6 +150,10 @@ def edge_coefficients(
     by: Hashable | list[Hashable] | None = None,
     time: Hashable | None = None,
     window: str | None = None,
+    step: str | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    missing: Any = (),
     directed: bool = False,
     engine: str = "auto",
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
@@ -152,7 +169,9 @@ def edge_coefficients(
 
     Parameters
     ----------
-    edges, src, dst, weight, merge, bipartite, by, time, window, engine, tile_memory, scratch
+    edges, src, dst, weight, merge, bipartite, missing, engine, tile_memory, scratch
+        As for `coefficients`.
+    by, time, window, step, time_format, time_zone
         As for `coefficients`.
     directed : bool
         It changes nothing here, because the directed columns are those of the nodes.
@@ -182,7 +201,8 @@ def edge_coefficients(
     ReadOptions(directed=directed, bipartite=bipartite)  # it refuses what `coefficients` does
     options: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "bipartite": bipartite}
     options |= {"merge": merge, "engine": engine, "tile_memory": tile_memory, "scratch": scratch}
-    return _published("edges", *_measure(edges, True, by=by, time=time, window=window, **options))
+    options |= {"time": time, "time_format": time_format, "time_zone": time_zone, "window": window, "step": step}
+    return _published("edges", *_measure(edges, True, by=by, missing=missing, **options))
 
 
 def significance(
@@ -199,6 +219,10 @@ def significance(
     by: Hashable | list[Hashable] | None = None,
     time: Hashable | None = None,
     window: str | None = None,
+    step: str | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    missing: Any = (),
     directed: bool = False,
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
 ) -> Any:
@@ -212,9 +236,9 @@ def significance(
 
     Parameters
     ----------
-    edges, src, dst, nodes, bipartite
+    edges, src, dst, nodes, bipartite, missing
         As for `coefficients`. Samples of a bipartite graph keep its sides.
-    by, time, window
+    by, time, window, step, time_format, time_zone
         As for `coefficients`. Each group is rewired within itself.
     directed : bool
         Whether samples keep every in-degree and out-degree. The shapes and directed coefficients are then tested too.
@@ -246,12 +270,14 @@ def significance(
     from quadspark.null_models import significance as null_models
 
     sampling, keys = Sampling(samples, seed, switches), _keys(by)
-    settings = Settings(tile_memory=parse_size(tile_memory), directed=directed, **grouping(keys, time, window, nodes))
+    settings = Settings(
+        tile_memory=parse_size(tile_memory), directed=directed, **grouping(keys, time, window, step, nodes)
+    )
     if weight is not None:
         raise InputError(f"{WHY_NO_WEIGHTS} Leave out weight.")
-    checked = from_object(
-        edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite, by=keys, time=time, directed=directed
-    )
+    options: dict[str, Any] = {"src": src, "dst": dst, "nodes": nodes, "bipartite": bipartite, "missing": missing}
+    options |= {"time": time, "time_format": time_format, "time_zone": time_zone, "window": window}
+    checked = from_object(edges, by=keys, directed=directed, **options)
     tested = null_models.significance(checked, sampling, settings)
     table, tests = tested.tables["nodes"], tested.figures["significance"]
     if isinstance(checked, LocalEdges):
@@ -317,6 +343,7 @@ def paths(
     weight: Hashable | None = None,
     merge: str = "max",
     bipartite: bool = False,
+    missing: Any = (),
 ) -> Any:
     r"""List the paths behind the counts of some nodes, to explain their coefficients.
 
@@ -335,7 +362,7 @@ def paths(
         The edges of a path: 2 for the positions centre and end, and 3 for inner and outer.
     nodes : collection of ids or DataFrame with `id`, optional
         The nodes to explain. The default is all of them, which on a graph with hubs gives very many rows.
-    src, dst, weight, merge, bipartite
+    src, dst, weight, merge, bipartite, missing
         As for `coefficients`.
 
     Returns
@@ -357,7 +384,7 @@ def paths(
     if length not in path_tables.POSITIONS:
         raise InputError(f"Paths have length 2 or 3, not {length!r}.")
     Settings(merge=merge)
-    checked = from_object(edges, src=src, dst=dst, weight=weight, bipartite=bipartite)
+    checked = from_object(edges, src=src, dst=dst, weight=weight, bipartite=bipartite, missing=missing)
     if nodes is not None:
         nodes = ids_from_object(nodes, on_spark=not isinstance(checked, LocalEdges))
     if not isinstance(checked, LocalEdges):
@@ -452,6 +479,7 @@ def _measure(
     *,
     by: Hashable | list[Hashable] | None = None,
     window: str | None = None,
+    step: str | None = None,
     merge: str = "max",
     extra: str | Iterable[str] = (),
     engine: str = "auto",
@@ -468,9 +496,9 @@ def _measure(
         scratch=None if scratch is None else str(scratch),
         edges=with_edges,
         directed=bool(reading.get("directed")),
-        **grouping(keys, reading.get("time"), window, reading.get("nodes")),
+        **grouping(keys, reading.get("time"), window, step, reading.get("nodes")),
     )
-    checked = from_object(graph, by=keys, **reading)
+    checked = from_object(graph, by=keys, window=window, **reading)
     return measure(checked, settings), checked
 
 

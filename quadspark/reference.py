@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone, tzinfo
 from itertools import combinations, product
 from statistics import mean
 
@@ -125,16 +125,16 @@ def group_graphs(rows: Iterable[tuple[Hashable, Node, Node, float]], merge: str 
     return {key: simple_graph(edges, merge=merge) for key, edges in groups.items()}
 
 
-def window_start(time: datetime, count: int, unit: str) -> datetime:
-    """The start of the window of `count` units that holds a time, which must have a zone."""
-    time = time.astimezone(timezone.utc)
+def window_start(time: datetime, count: int, unit: str, zone: tzinfo = timezone.utc) -> datetime:
+    """The start of the window of `count` units that holds a time, on the clocks of a zone. The time must have one."""
+    local = time.astimezone(zone).replace(tzinfo=None, fold=0)
     if unit in ("mo", "y"):
-        month = 12 * time.year + time.month - 1
+        month = 12 * local.year + local.month - 1
         month -= month % (count if unit == "mo" else 12 * count)
-        return datetime(month // 12, month % 12 + 1, 1, tzinfo=timezone.utc)
+        return datetime(month // 12, month % 12 + 1, 1, tzinfo=zone)
     span = timedelta(**{{"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "w": "weeks"}[unit]: count})
-    origin = datetime(1970, 1, 5 if unit == "w" else 1, tzinfo=timezone.utc)  # the 5th was a Monday
-    return time - (time - origin) % span
+    origin = datetime(1970, 1, 5 if unit == "w" else 1)  # the 5th was a Monday
+    return (local - (local - origin) % span).replace(tzinfo=zone)
 
 
 def ratio(part: float, whole: float) -> float:

@@ -11,7 +11,7 @@ from tests.conftest import ROOT
 
 # The top-level files and folders. None imports from a later layer.
 LAYERS = [
-    {"version", "errors", "arrays", "settings", "runtime", "edges", "reference"},
+    {"version", "errors", "arrays", "calendars", "settings", "runtime", "edges", "reference"},
     {"input", "engines"},
     {"measures"},
     {"results"},

@@ -26,6 +26,12 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="E", help="such as utf-8, utf-16 or windows-1252")
     add("--comment", metavar="C", help="the characters that start a comment line, or none")
     add("--decimal", metavar="C", help="the decimal mark of weights and times: . or ,")
+    add(
+        "--missing",
+        metavar="TEXT",
+        action="append",
+        help="an id that means none, as - does, and so makes a bad row; may be repeated; '' makes - a node",
+    )
     add("--bad-rows", choices=BAD_ROWS, default="fail", help="stop at bad rows (default), or skip and count them")
     add("--where", metavar="SQL", help="keep the rows that meet a Spark SQL condition, such as \"day = '2024-05-01'\"")
     add(

@@ -88,7 +88,7 @@ class Job:
             scratch=args.scratch,
             edges=getattr(args, "edges", False),
             directed=self.options.directed,
-            **(grouping(args.by, args.time, args.window, args.nodes) if "window" in args else {}),
+            **(grouping(args.by, args.time, args.window, args.step, args.nodes) if "window" in args else {}),
         )
         self.spark: SparkSession | None = None  # None when the graph is read into memory
         self.session: SparkSession | None = None  # also there when only the output needs Spark

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 
 from quadspark.cli.input_flags import add_input_flags
 from quadspark.errors import InputError
@@ -46,11 +47,28 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
         metavar="COL[,COL]",
         help="a graph for each value of these columns; adds groups/",
     )
-    add("--time", metavar="COL", help="the times for --window: ISO dates, or epoch numbers")
+    add("--time", metavar="COL", help="the times for --window: dates, timestamps or epoch numbers")
+    add_time_flags(add)
+    add("--window", metavar="SPAN", help="a graph for each window of the calendar, such as 6h, 1d, 1w, 1mo or 1y")
     add(
-        "--window", metavar="SPAN", help="a graph for each window of the calendar in UTC, such as 6h, 1d, 1w, 1mo or 1y"
+        "--step",
+        metavar="SPAN",
+        help="start a window after each such span, so that they overlap: --window 7d --step 1d",
     )
     add("--directed", action="store_true", help="each row is an arc from src to dst; adds the directed columns")
+
+
+def add_time_flags(add: Callable[..., object]) -> None:
+    add(
+        "--time-format",
+        metavar="FORMAT",
+        help="a strptime pattern such as %%d/%%m/%%Y, or s, ms, us, ns or excel for numbers (default: worked out)",
+    )
+    add(
+        "--time-zone",
+        metavar="ZONE",
+        help="of times without a zone, and of the windows' calendar, such as Europe/London (default: UTC)",
+    )
 
 
 def add_edges_flag(parser: argparse.ArgumentParser) -> None:

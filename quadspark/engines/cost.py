@@ -41,6 +41,15 @@ class Size:
     wedges: int  # those that the engines visit, whose end comes before the centre and the start
     all_wedges: int
 
+    def beside(self, other: Size) -> Size:
+        """The size of the disjoint union of two graphs."""
+        nodes, edges, max_degree = (
+            self.nodes + other.nodes,
+            self.edges + other.edges,
+            max(self.max_degree, other.max_degree),
+        )
+        return Size(nodes, edges, max_degree, self.wedges + other.wedges, self.all_wedges + other.all_wedges)
+
 
 def visited_wedges(degree: Any, earlier_neighbours: Any) -> Any:
     """The wedges through a centre that the engines visit: those with an end that comes before the centre."""

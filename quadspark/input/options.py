@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from quadspark.calendars import UTC, zone_named
 from quadspark.edges import key_roles
 from quadspark.errors import InputError
 from quadspark.runtime.credentials import remember
@@ -14,6 +15,17 @@ from quadspark.runtime.credentials import remember
 BAD_ROWS = ("fail", "skip")
 IF_EMPTY = ("fail", "write")
 DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
+NULL_ID = "\\N"  # as Hive, MySQL and PostgreSQL write it
+DASH = "-"  # as BioGRID, IntAct and the logs of web servers write it
+
+
+@dataclass(frozen=True)
+class ValueRules:
+    """What the user said about the values in a row."""
+
+    missing: tuple[str, ...] = (NULL_ID,)  # the ids that stand for none, besides the empty one
+    time_format: str | None = None
+    time_zone: str = UTC
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,10 @@ class ReadOptions:
     weight: str | int | None = None
     time: str | int | None = None
     by: Sequence[str | int] = ()
+    time_format: str | None = None
+    time_zone: str | None = None
+    window: str | None = None  # Without one, the times only order the edges.
+    missing: Sequence[str] = ()  # more ids that stand for none; with "" among them, a dash does not
     bipartite: bool = False
     directed: bool = False
     nodes: str | None = None
@@ -37,11 +53,18 @@ class ReadOptions:
     if_empty: str = "fail"  # With "write", an input without rows is a graph without edges.
     where: str | None = None
     reader_options: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # Not the user's to set: the keys of the key=value folders that a file lies in, which are columns too.
+    folder_keys: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         remember(self.reader_options)
         object.__setattr__(self, "by", tuple(self.by or ()))
+        object.__setattr__(self, "missing", tuple(self.missing or ()))
         self.refuse_directed_sides(self.bipartite)
+        if self.time is None and (self.time_format is not None or self.time_zone is not None):
+            raise InputError("--time-format and --time-zone say how to read the column of --time. Pass that too.")
+        if self.time_zone is not None:
+            zone_named(self.time_zone)
         if self.bad_rows not in BAD_ROWS:
             raise InputError(f"Unknown --bad-rows '{self.bad_rows}'. Choose from: {', '.join(BAD_ROWS)}.")
         if self.decimal not in (None, ".", ","):
@@ -65,6 +88,11 @@ class ReadOptions:
         given = {role: getattr(self, role) for role in ("src", "dst", "weight", "time")}
         return given | dict(zip(key_roles(self.by), self.by, strict=True))
 
+    def rules(self, dash_is_name: bool = False) -> ValueRules:
+        """Pass `dash_is_name` for an input whose ids show that they are punctuation, or were each declared."""
+        usual = [NULL_ID] if dash_is_name or "" in self.missing else [NULL_ID, DASH]
+        return ValueRules((*usual, *filter(None, self.missing)), self.time_format, self.time_zone or UTC)
+
     def refuse_directed_sides(self, bipartite: bool) -> None:
         if self.directed and bipartite:
             raise InputError(
@@ -80,4 +108,4 @@ class ReadOptions:
 
     def for_node_list(self) -> ReadOptions:
         """A node list is a file of its own: what was said about the columns and format of the edges does not apply."""
-        return ReadOptions(encoding=self.encoding, comment=self.comment)
+        return ReadOptions(encoding=self.encoding, comment=self.comment, missing=self.missing)

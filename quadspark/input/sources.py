@@ -7,7 +7,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -17,9 +19,10 @@ from quadspark.input.formats.detect import KINDS_OF, Detected, adding_doubts, de
 from quadspark.input.formats.documents import PARSERS
 from quadspark.input.formats.parsed import Document
 from quadspark.input.options import ReadOptions
+from quadspark.input.rows.keys import partition_type
 from quadspark.input.rows.parts import no_rows
 from quadspark.input.text import streams
-from quadspark.input.text.layout import SAMPLE_ROWS, TextLayout
+from quadspark.input.text.layout import SAMPLE_ROWS, HeaderFile, TextLayout
 from quadspark.input.text.sniff import sniff
 from quadspark.runtime import storage
 from quadspark.runtime.credentials import redact, remember
@@ -33,7 +36,7 @@ DOCUMENTS = (*PARSERS, "xlsx")
 FORMATS = COLUMNAR + LINES + DOCUMENTS
 FORMAT_NAMES = ("edgelist", *(name for name in FORMATS if name not in (KINDS_OF["konect"], KINDS_OF["mtx"])))
 TYPED_FILES = (*COLUMNAR, "avro")  # Spark opens these with a reader of their own
-_PART_HEAD_BYTES = 1 << 16
+PART_HEAD_BYTES = 1 << 16
 _FEWEST_HEAD_LINES = 40  # the rows of a matrix can be long
 _READER_OPTIONS = {"xlsx": {"sheet"}} | {format: {"network"} for format in ("pajek", "dl", "graphml", "gml")}
 
@@ -54,6 +57,7 @@ class Source:
     listed: listing.Listing | None = None
     copies: Mapping[str, str] = field(default_factory=dict)  # the names of files that only this process can see
     doubts: tuple[str, ...] = ()
+    header_file: HeaderFile | None = None
 
     @property
     def name(self) -> str:
@@ -65,6 +69,25 @@ class Source:
 
     def name_of(self, file: storage.Entry) -> str:
         return self.copies.get(file.path) or (self.name if file.path == self.root else redact(file.path))
+
+    def partition(self, file: storage.Entry) -> dict[str, str | None]:
+        """The values of the key=value folders that a file lies in."""
+        folders = file.path.removeprefix(self.listed.root).split("/")[:-1] if self.listed else []
+        pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
+        return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
+
+    @cached_property
+    def partition_values(self) -> dict[str, set[str | None]]:
+        """The values that each key has in the folders of all files."""
+        values: dict[str, set[str | None]] = {}
+        for file in {os.path.dirname(file.path): file for file in self.files}.values():
+            for key, value in self.partition(file).items():
+                values.setdefault(key, set()).add(value)
+        return values
+
+    @cached_property
+    def partition_types(self) -> dict[str, pa.DataType]:
+        return {key: partition_type(values) for key, values in self.partition_values.items()}
 
     def head(self, file: storage.Entry, limit: int = streams.HEAD_BYTES) -> streams.Head:
         packed = os.path.splitext(file.name)[1] in (".bz2", ".xz", ".zst", ".snappy", ".lz4")
@@ -80,6 +103,8 @@ def reading(name: str) -> Iterator[None]:
         yield
     except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         cause = redact(getattr(error, "strerror", None) or str(error)).strip().rstrip(".")
+        if "out of range for nanosecond" in cause:
+            raise InputError(f"Cannot read {name}: {cause}. Spark reads such times: pass --engine tiles.") from None
         advice = "" if isinstance(error, PermissionError) else " If it is truncated or damaged, export it again."
         raise InputError(f"Cannot read {name}: {cause}.{advice}") from None
 
@@ -143,14 +168,16 @@ def sniff_all(source: Source, options: ReadOptions, node_list: bool) -> list[tup
     model = None
     layouts = {}
     files = {file.path: file for file in sorted(source.files, key=lambda file: -file.size)}
-    heads = storage.each(lambda path: source.head(files[path], _PART_HEAD_BYTES), files)
+    heads = storage.each(lambda path: source.head(files[path], PART_HEAD_BYTES), files)
     for file, head in zip(files.values(), heads, strict=True):
         if model is None and not head.whole:
             head = source.head(file)
         if not head.whole and max(map(head.data.count, b"\r\n")) < SAMPLE_ROWS:
             head = source.head(file, 2 * streams.MAX_LINE_BYTES)
         with adding_doubts(source.doubts):
-            layouts[file] = sniff(source.name_of(file), head, source.format, options, node_list, model)
+            layouts[file] = sniff(
+                source.name_of(file), head, source.format, options, node_list, model, source.header_file
+            )
         if model is None and (model := layouts[file]):
             layouts[file] = replace(model, doubts=source.doubts + model.doubts)
     return [(file, layout) for file in source.files if (layout := layouts[file])]
@@ -214,7 +241,7 @@ def _with_format_of_files(source: Source, named: str | None, options: ReadOption
 
 
 def _detect(source: Source, file: storage.Entry, named: str | None, options: ReadOptions, node_list: bool) -> Detected:
-    head = source.head(file, _PART_HEAD_BYTES)
+    head = source.head(file, PART_HEAD_BYTES)
     is_text = not re.match(rb"PAR1|ORC|Obj\x01|PK", head.data)
     if is_text and not head.whole and max(map(head.data.count, b"\r\n")) < _FEWEST_HEAD_LINES:
         head = source.head(file, streams.MAX_LINE_BYTES)

@@ -23,6 +23,7 @@ def features(
     dst: Hashable | None = None,
     nodes: Any = None,
     bipartite: bool = False,
+    missing: Any = (),
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
     scratch: str | Path | None = None,
 ) -> Any:
@@ -46,6 +47,8 @@ def features(
         More nodes, which need not have edges.
     bipartite : bool
         Whether `src` and `dst` name nodes of two different kinds.
+    missing : id or collection of ids, optional
+        As for `quadspark.coefficients`.
     tile_memory : str or int, optional
         On Spark, the memory that one task may use, such as "2g".
     scratch : path, optional
@@ -74,7 +77,7 @@ def features(
     from quadspark.links.prediction import pair_features
 
     settings = _settings(scratch, tile_memory)
-    graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
+    graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite, missing=missing)
     given = pairs_from_object(pairs, src, dst)
     table, _ = pair_features(graph, for_graph(graph, given, given.rows, "pairs"), settings)
     return under_labels(graph, table)
@@ -86,7 +89,10 @@ def evaluate(
     src: Hashable | None = None,
     dst: Hashable | None = None,
     time: Hashable | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
     bipartite: bool = False,
+    missing: Any = (),
     repeats: int | None = None,
     seed: int = 0,
     scratch: str | Path | None = None,
@@ -98,10 +104,12 @@ def evaluate(
 
     Parameters
     ----------
-    edges, src, dst, bipartite, scratch
+    edges, src, dst, bipartite, missing, scratch
         As for `features`.
     time : column name, optional
-        Epoch numbers or ISO dates that order the edges. Without it they are shuffled.
+        Numbers, dates or timestamps that order the edges. Without it they are shuffled.
+    time_format, time_zone : str, optional
+        As for `quadspark.coefficients`.
     repeats : int, optional
         How many splits to score. The default is 5, or 10 if the graph is sampled.
     seed : int
@@ -127,7 +135,8 @@ def evaluate(
     from quadspark.links.evaluation import evaluate_edges
 
     options = EvaluationOptions(repeats, seed)
-    graph = from_object(edges, src=src, dst=dst, time=time, bipartite=bipartite)
+    times: dict[str, Any] = {"time": time, "time_format": time_format, "time_zone": time_zone}
+    graph = from_object(edges, src=src, dst=dst, **times, bipartite=bipartite, missing=missing)
     result = evaluate_edges(graph, options, _settings(scratch))
     return replace(result, scores=result.scores.to_pandas(), importance=result.importance.to_pandas())
 
@@ -141,6 +150,7 @@ def predict(
     dst: Hashable | None = None,
     nodes: Any = None,
     bipartite: bool = False,
+    missing: Any = (),
     seed: int = 0,
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
     scratch: str | Path | None = None,
@@ -152,7 +162,7 @@ def predict(
 
     Parameters
     ----------
-    edges, src, dst, nodes, bipartite, tile_memory, scratch
+    edges, src, dst, nodes, bipartite, missing, tile_memory, scratch
         As for `features`.
     top : int
         How many links to list for each node, at most.
@@ -185,7 +195,7 @@ def predict(
 
     options = PredictionOptions(top, seed)
     settings = _settings(scratch, tile_memory)
-    graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite)
+    graph = from_object(edges, src=src, dst=dst, nodes=nodes, bipartite=bipartite, missing=missing)
     if for_nodes is not None:
         given = nodes_from_object(for_nodes, "for_nodes", graph.bipartite)
         for_nodes = for_graph(graph, given, given.nodes, "chosen nodes")

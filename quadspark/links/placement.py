@@ -34,7 +34,8 @@ def run_on_network(
         engine = _spark_engine(edges, settings)
         outcome = _run_on_spark(work, edges, given, settings, prediction, engine)
     rows = {"rows_read": edges.row_count + edges.skipped_rows, "skipped_rows": edges.skipped_rows}
-    return outcome._replace(figures={"engine": engine, **outcome.figures, **rows})
+    times = {"times": edges.times.described()} if edges.times else {}
+    return outcome._replace(figures={"engine": engine, **outcome.figures, **rows, **times})
 
 
 def estimate_prediction(edges: Edges, chosen: Any, settings: Settings, options: PredictionOptions) -> cost.Estimate:

@@ -35,7 +35,9 @@ def collect_edges(edges: SparkEdges, task_memory: int) -> LocalEdges:
         )
     with pinned(edges.rows.sparkSession):
         nodes = None if edges.nodes is None else collect_arrow(edges.nodes)
-        return LocalEdges(collect_arrow(edges.rows), nodes, edges.bipartite, edges.skipped_rows, by=edges.by)
+        return LocalEdges(
+            collect_arrow(edges.rows), nodes, edges.bipartite, edges.skipped_rows, by=edges.by, times=edges.times
+        )
 
 
 def refuse_beyond_one_task(sampler: Sampler, task_memory: int) -> None:

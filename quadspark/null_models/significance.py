@@ -18,8 +18,8 @@ from quadspark.measures.registry import request_for
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE, Sampling
 from quadspark.null_models.sampler import Measurement, Sampler, in_canonical_order
 from quadspark.null_models.tally import Tally
-from quadspark.results.groups.memory import disjoint_union
-from quadspark.results.nodes import group_figures, key_columns, local_figures
+from quadspark.results.groups.memory import GroupedRows
+from quadspark.results.nodes import key_columns, local_figures, with_groups
 from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import Progress, log, phase, tracking
 from quadspark.settings import Settings
@@ -45,7 +45,8 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
             edges = on_spark.collect_edges(edges, task_memory)
     if settings.grouped:
         with phase("group"):
-            groups, edges = disjoint_union(edges, settings, ordered=True)
+            rows = GroupedRows(edges, settings, ordered=True)
+            groups, edges = rows.union()
     graph = in_memory.read_graph(edges, request_for(settings))
     with phase("count"):
         graph = in_canonical_order(graph, groups.numbers(graph.ids) if groups else None)
@@ -70,7 +71,7 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
     figures = local_figures(graph, observed.totals)
     if groups:
         tables["groups"] = _with_tests(groups.figures(graph, observed.columns), tally.tests("groups"))
-        figures |= group_figures(len(groups.keys), groups.keys.column_names)
+        figures = with_groups(figures, len(rows.keys), rows.keys.column_names, rows.row_count, rows.rest, settings)
     tables["samples"] = to_table({"sample": np.arange(sampling.samples), **tally.figures()})
     figures |= {"null_model": {**vars(sampling), "switches_made": made}, "significance": tally.network_tests()}
     return Significance(tables, figures)

@@ -120,8 +120,8 @@ def _unguarded(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _arrow_type(name: str) -> pa.DataType:
-    if name == "timestamp[us, tz=UTC]":
-        return pa.timestamp("us", "UTC")
+    if zoned := re.fullmatch(r"timestamp\[(us|ns), tz=UTC\]", name):
+        return pa.timestamp(zoned[1], "UTC")
     decimal = re.fullmatch(r"decimal128\((\d+), (\d+)\)", name)
     return pa.decimal128(int(decimal[1]), int(decimal[2])) if decimal else pa.type_for_alias(name)
 

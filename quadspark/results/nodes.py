@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +23,7 @@ from quadspark.measures.expected import expected
 from quadspark.measures.registry import request_for
 from quadspark.results import summary
 from quadspark.runtime.machine import CORES
-from quadspark.runtime.progress import log, phase
+from quadspark.runtime.progress import Progress, log, phase, tracking, without_phases
 from quadspark.runtime.properties import pinned
 from quadspark.settings import Settings
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
     from quadspark.engines.memory.graph import SimpleGraph
     from quadspark.engines.sql.counts import SparkSums
+    from quadspark.results.groups.memory import LocalGroups
 
 NODES_PER_BATCH = 1 << 18
 
@@ -99,8 +100,7 @@ def key_columns(graph: SimpleGraph, some: slice = slice(None)) -> dict[str, Any]
 
 def local_figures(graph: SimpleGraph, totals: summary.Totals) -> dict[str, Any]:
     """The figures of summary.json."""
-    loops = int(np.count_nonzero(graph.loop_rows)), int(graph.loop_rows.sum())
-    return _figures(graph.row_count, graph.skipped_rows, totals, *loops)
+    return _figures(graph.row_count, graph.skipped_rows, totals, *_loops(graph))
 
 
 def _in_memory(edges: LocalEdges | EdgeStream, request: Request, settings: Settings) -> Measured:
@@ -114,24 +114,63 @@ def _in_memory(edges: LocalEdges | EdgeStream, request: Request, settings: Setti
     return Measured(_reader(_node_batches(graph, request, sums, null_model)), "memory", figures, edges=edge_table)
 
 
+class _Turn(NamedTuple):
+    """What comes of counting some groups."""
+
+    tables: dict[str, pa.RecordBatchReader]
+    totals: summary.Totals
+    self_loops: int
+    loop_rows: int
+
+
 def _groups_in_memory(edges: LocalEdges | EdgeStream, request: Request, settings: Settings) -> Measured:
-    from quadspark.engines import in_memory
-    from quadspark.results.groups.memory import disjoint_union
+    from quadspark.results.groups.memory import GroupedRows
+    from quadspark.results.groups.spill import SpilledTable
 
     with phase("group"):
-        groups, union = disjoint_union(edges, settings, ordered=settings.edges)
-    graph, (sums, by_edge) = groups.separated(*in_memory.count(union, request, settings), request)
-    figures = local_figures(graph, _local_totals(graph, request, sums))
-    figures |= group_figures(len(groups.keys), groups.keys.column_names)
-    null_model = {}
+        rows = GroupedRows(edges, settings, ordered=settings.edges)
+    if len(turns := rows.turns()) == 1:
+        counted = [_count_turn(*rows.union(), request, settings)]
+        tables = counted[0].tables
+    else:
+        counted = []
+        spilled: dict[str, SpilledTable] = {}
+        with phase("count"), without_phases(), tracking(lambda: Progress(len(counted), len(turns))):
+            for turn in turns:
+                counted.append(_count_turn(*rows.union(turn), request, settings))
+                while counted[-1].tables:  # Each holds on to the sums of its turn.
+                    name, table = counted[-1].tables.popitem()
+                    spilled[name] = spilled.get(name) or SpilledTable(table.schema)
+                    spilled[name].add(table)
+                    del table
+        tables = {name: table.reader() for name, table in spilled.items()}
+    totals = summary.add_totals([turn.totals for turn in counted])
+    loops = sum(turn.self_loops for turn in counted), sum(turn.loop_rows for turn in counted)
+    figures = _figures(int(rows.row_counts.sum()), rows.rest.skipped_rows, totals, *loops)
+    figures = with_groups(figures, len(rows.keys), rows.keys.column_names, rows.row_count, rows.rest, settings)
     if "expected" in settings.extra:
         _warn_of_null_model(figures)
+    return Measured(tables["nodes"], "memory", figures, edges=tables.get("edges"), groups=tables["groups"])
+
+
+def _count_turn(groups: LocalGroups, union: EdgeStream, request: Request, settings: Settings) -> _Turn:
+    from quadspark.engines import in_memory
+
+    graph, (sums, by_edge) = groups.separated(*in_memory.count(union, request, settings), request)
+    null_model = {}
+    if "expected" in settings.extra:
         numbers, degree = groups.numbers(graph.ids), sums["degree"].astype(np.float64)
         null_model = expected(sums["degree"], *(np.bincount(numbers, degree**power)[numbers] for power in (1, 2)))
-    nodes = _reader(groups.decoded(batch, "id") for batch in _node_batches(graph, request, sums, null_model))
-    edge_table = by_edge and _reader(groups.decoded(_edge_columns(request, rows), *SIDES) for rows in by_edge)
-    group_table = groups.figures(graph, request.columns(sums, NUMPY)).to_reader()
-    return Measured(nodes, "memory", figures, edges=edge_table, groups=group_table)
+    tables = {"groups": groups.figures(graph, request.columns(sums, NUMPY)).to_reader()}
+    tables["nodes"] = _reader(groups.decoded(batch, "id") for batch in _node_batches(graph, request, sums, null_model))
+    if by_edge:
+        tables["edges"] = _reader(groups.decoded(_edge_columns(request, rows), *SIDES) for rows in by_edge)
+    return _Turn(tables, _local_totals(graph, request, sums), *_loops(graph))
+
+
+def _loops(graph: SimpleGraph) -> tuple[int, int]:
+    """How many nodes had a self-loop, and how many rows were one."""
+    return int(np.count_nonzero(graph.loop_rows)), int(graph.loop_rows.sum())
 
 
 def _batches(graph: SimpleGraph) -> list[slice]:
@@ -192,7 +231,7 @@ def _groups_on_spark(edges: SparkEdges, request: Request, settings: Settings, ca
     sums = groups.separated(sums, request, "expected" in settings.extra, cache)
     nodes = _with_columns(sums.nodes, request)
     _, figures = _summarized(union, nodes)
-    figures |= group_figures(groups.count, list(groups.names.values()))
+    figures = with_groups(figures, groups.count, list(groups.names.values()), edges.row_count, edges, settings)
     degree_sums = []
     if "expected" in settings.extra:
         _warn_of_null_model(figures)
@@ -254,8 +293,15 @@ def _figures(rows: int, skipped_rows: int, totals: summary.Totals, self_loops: i
     return figures | {"rows_read": rows + skipped_rows, "skipped_rows": skipped_rows}
 
 
-def group_figures(count: int, keys: list[str]) -> dict[str, Any]:
-    return {"groups": count, "group_keys": keys}
+def with_groups(
+    figures: dict[str, Any], count: int, keys: list[str], row_count: int, edges: Edges, settings: Settings
+) -> dict[str, Any]:
+    """The figures of a union of `count` groups, with those of its input, which had `row_count` good rows."""
+    figures = figures | {"groups": count, "group_keys": keys}
+    if settings.window and settings.window.overlaps:
+        figures["rows_in_windows"] = figures["rows_read"] - edges.skipped_rows
+        figures["rows_read"] = row_count + edges.skipped_rows
+    return figures | ({"times": edges.times.described()} if edges.times else {})
 
 
 def _degree_sums(totals: summary.Totals, figures: dict[str, Any]) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 log = logging.getLogger("quadspark")
 
 _seconds: ContextVar[dict[str, float] | None] = ContextVar("seconds", default=None)
+_are_phases_shown: ContextVar[bool] = ContextVar("are_phases_shown", default=True)
 
 
 @contextmanager
@@ -28,6 +29,9 @@ def timed_phases() -> Iterator[dict[str, float]]:
 @contextmanager
 def phase(name: str) -> Iterator[None]:
     """Log records carry `phase`, and `seconds` at the end, so that a terminal can draw them its own way."""
+    if not _are_phases_shown.get():
+        yield
+        return
     log.info("%s ...", name, extra={"phase": name})
     start = time.perf_counter()
     yield
@@ -35,6 +39,16 @@ def phase(name: str) -> Iterator[None]:
     log.info("%s: %.1f s", name, elapsed, extra={"phase": name, "seconds": elapsed})
     if (seconds := _seconds.get()) is not None:
         seconds[name] = round(seconds.get(name, 0.0) + elapsed, 3)
+
+
+@contextmanager
+def without_phases() -> Iterator[None]:
+    """Neither log nor time the phases inside the block, which repeats them many times within a phase of its own."""
+    token = _are_phases_shown.set(False)
+    try:
+        yield
+    finally:
+        _are_phases_shown.reset(token)
 
 
 class Progress(NamedTuple):

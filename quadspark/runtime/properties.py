@@ -30,6 +30,7 @@ PINNED = {
     "spark.sql.files.ignoredPathSegmentRegex": "^[._]",
     "spark.sql.hive.verifyPartitionPath": "false",
     "spark.sql.sources.validatePartitionColumns": "true",
+    "spark.sql.parquet.inferTimestampNTZ.enabled": "true",
     "spark.sql.optimizer.metadataOnly": "false",
     "spark.sql.execution.sortBeforeRepartition": "true",
     "spark.sql.execution.bypassPartialAggregation": "false",

@@ -28,7 +28,7 @@ def test_pandas_ids_are_unchanged(dtype, ids, kind):
 def test_pandas_columns_by_label_and_extra_nodes():
     frame = pd.DataFrame([[0.5, 1, 2, pd.Timestamp("1970-01-02")]]).astype({1: "int32", 2: "int32"})
     result = plain(from_object(frame, src=1, dst=2, weight=0, time=3, nodes=range(8, 10)))
-    assert (result.rows, result.nodes, result.id_type) == ([(1, 2, 0.5, 86400)], [(8,), (9,)], "int32")
+    assert (result.rows, result.nodes, result.id_type) == ([(1, 2, 0.5, 864 * 10**8)], [(8,), (9,)], "int32")
 
 
 @pytest.mark.parametrize(

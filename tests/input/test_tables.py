@@ -67,9 +67,9 @@ def test_awkward_column_names(read, parquet):
 
 
 @pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("us"), pa.timestamp("ms", "Asia/Tokyo")])
-def test_typed_times_are_seconds_since_1970(read, parquet, kind):
+def test_typed_times_are_microseconds_since_1970(read, parquet, kind):
     day = pa.array([datetime.datetime(1970, 1, 2)]).cast(kind)
-    assert read(parquet(src=[1], dst=[2], at=day), time="at").rows == [(1, 2, 86400.0)]
+    assert read(parquet(src=[1], dst=[2], at=day), time="at").rows == [(1, 2, 86400 * 10**6)]
 
 
 def test_orc(read, tmp_path):
@@ -136,7 +136,7 @@ def test_a_small_part_is_read_like_the_largest(read_here, save, tmp_path):
 def test_a_partition_is_a_column(read, parquet, tmp_path):
     parquet("t/day=1970-01-02/a.parquet", src=[1], dst=[2])
     parquet("t/day=1970-01-03/a.parquet", src=[2], dst=[3])
-    assert read(tmp_path / "t", time="day").rows == [(1, 2, 86400), (2, 3, 172800)]
+    assert read(tmp_path / "t", time="day").rows == [(1, 2, 86400 * 10**6), (2, 3, 172800 * 10**6)]
 
 
 def test_paths_that_hold_no_edges(read_here, save, parquet, tmp_path):

@@ -43,8 +43,8 @@ def group_labels(rows: pa.Table, keys: Sequence[str]) -> pa.ChunkedArray:
         coded = rows[key].combine_chunks().dictionary_encode()
         values = coded.dictionary
         if pa.types.is_timestamp(values.type):
-            values = values.cast(pa.timestamp("us")).cast(pa.string())
-            values = pc.replace_substring_regex(values, r"( 00:00:00)?\.000000$", "")
+            values = values.cast(pa.timestamp(values.type.unit)).cast(pa.string())
+            values = pc.replace_substring_regex(values, r"( 00:00:00)?\.0+$", "")
         texts.append(values.cast(pa.string()).take(coded.indices).fill_null(_NULL))
     return pa.chunked_array([pc.binary_join_element_wise(*texts, _BETWEEN)])
 

@@ -25,6 +25,7 @@ _INPUTS_SHOWN = 10
 _COUNTS = ("groups", "nodes", "edges", "arcs", "average_degree", "triangles", "quadrangles")
 _ROW_COUNTS = {
     "rows_read": "rows read",
+    "rows_in_windows": "rows in all windows",
     "skipped_rows": "skipped as bad",
     "self_loop_rows": "dropped as self-loops",
     "merged_rows": "merged as repeated or reversed",
@@ -32,7 +33,20 @@ _ROW_COUNTS = {
     "self_loops": "nodes that had a self-loop",
 }
 # The options that change what was measured. The rest, such as a cluster's address, are not for passing on.
-_OPTIONS_SHOWN = ("src", "dst", "weight", "merge", "where", "nodes", "by", "time", "window")
+_OPTIONS_SHOWN = (
+    "src",
+    "dst",
+    "weight",
+    "merge",
+    "where",
+    "nodes",
+    "by",
+    "time",
+    "time_format",
+    "time_zone",
+    "window",
+    "step",
+)
 _POOLED = (
     "Each group or window is a graph of its own. Unless a section compares them, its figures pool all graphs, and a "
     "node counts once in each graph that it is in."
@@ -50,7 +64,7 @@ _GLOSSARY = {
 
 def page(name: str, summary: Mapping[str, Any], tables: ReportTables) -> str:
     with house_style():
-        body = [_overview(summary, tables), *variation_sections(tables), *sections(tables)]
+        body = [_overview(summary, tables), *variation_sections(summary, tables), *sections(tables)]
         body += [_provenance(summary, tables), tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))]
     style = Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
     title = tag("title", f"{shortened(name)}: quadrangle report")
@@ -107,7 +121,9 @@ def _provenance(summary: Mapping[str, Any], tables: ReportTables) -> Markup:
     more = [f"and {len(inputs) - _INPUTS_SHOWN:,} more"] if len(inputs) > _INPUTS_SHOWN else []
     run: dict[str, object] = {"input": join([*map(code, inputs[:_INPUTS_SHOWN]), *more])}
     options = options | ({"by": ",".join(options["by"])} if "by" in options else {})
-    run |= {f"--{name}": code(options[name]) for name in _OPTIONS_SHOWN if name in options}
+    run |= {f"--{name.replace('_', '-')}": code(options[name]) for name in _OPTIONS_SHOWN if name in options}
+    if "first" in (times := summary.get("times", {})):
+        run["times"] = f"{times['form']}, from {times['first']} to {times['last']}"
     if "weighted" not in tables:
         run.pop("--merge", None)  # it only decides weights
     run |= {name: shortened(summary.get(name, "")) for name in ("engine", "version", "started")}

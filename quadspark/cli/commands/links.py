@@ -10,7 +10,7 @@ from typing import Any
 
 from quadspark import input as reading
 from quadspark.cli.job import Job, open_job
-from quadspark.cli.job_flags import add_job_flags
+from quadspark.cli.job_flags import add_job_flags, add_time_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.edges import Edges
 from quadspark.errors import InputError, require_extra
@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pairs", required=True, metavar="INPUT", help="the pairs, as a table like the edges")
 
     add = add_task("evaluate", "", "measure how well five sets of features predict the last of the edges")
-    add("--time", metavar="COL", help="order the edges by epoch numbers or ISO dates (default: shuffle them)")
+    add("--time", metavar="COL", help="order the edges by their times (default: shuffle them)")
+    add_time_flags(add)
     add("--repeats", type=int, metavar="N", help="(default: 5, or 10 samples of a graph with over 10,000 nodes)")
     add("--seed", **seed)
 
@@ -54,7 +55,9 @@ def plan(args: argparse.Namespace) -> None:
     """What `quadspark plan --top K` prints."""
     if args.top is None:
         raise InputError("--for-nodes is for link prediction. Add --top K, as for `quadspark links predict`.")
-    if unused := [name for name in ("extra", "edges", "by", "time", "window", "directed") if getattr(args, name)]:
+    if unused := [
+        name for name in ("extra", "edges", "by", "time", "window", "step", "directed") if getattr(args, name)
+    ]:
         raise InputError(f"--top estimates `quadspark links predict`, which has no --{unused[0]}. Leave one out.")
     options = PredictionOptions(args.top)
     with open_job(args, other_inputs=_for_nodes(args), row_bytes=cost.GUESSED_BYTES_PER_ROW) as job:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import reduce
 from typing import Any
 
 from quadspark.cli.commands import links
@@ -16,7 +17,7 @@ from quadspark.engines.spark.cache import Cache
 from quadspark.measures.registry import request_for
 from quadspark.runtime import properties
 from quadspark.runtime.machine import CORES
-from quadspark.runtime.progress import phase
+from quadspark.runtime.progress import phase, without_phases
 from quadspark.settings import Settings
 
 
@@ -36,38 +37,56 @@ def run(args: argparse.Namespace) -> None:
         return
     with open_job(args) as job, Cache(job.settings.scratch) as cache:
         edges = job.stream()
-        rows: dict[str, Any] = {}
-        if job.settings.grouped:
-            rows["groups"], edges = _united(edges, job.settings, cache)
-        rows |= _in_memory(edges, job.settings) if isinstance(edges, EdgeStream) else _on_spark(edges, job.settings)
+        if isinstance(edges, EdgeStream):
+            rows = _in_memory(edges, job.settings)
+        elif job.settings.grouped:
+            from quadspark.results.groups.spark import disjoint_union
+
+            with phase("group"):
+                groups, union = disjoint_union(edges, job.settings, cache)
+            rows = _groups(groups.count, edges.row_count, union.row_count, job.settings) | _on_spark(
+                union, job.settings
+            )
+        else:
+            rows = _on_spark(edges, job.settings)
     print()
     print_table(rows.items())
 
 
-def _united(edges: EdgeStream | SparkEdges, settings: Settings, cache: Cache) -> tuple[int, EdgeStream | SparkEdges]:
-    """The number of groups, and the one graph that a run counts for them."""
-    with phase("group"):
-        if isinstance(edges, EdgeStream):
-            from quadspark.results.groups import memory
-
-            local, stream = memory.disjoint_union(edges, settings)
-            return len(local.keys), stream
-        from quadspark.results.groups import spark
-
-        groups, union = spark.disjoint_union(edges, settings, cache)
-        return groups.count, union
+def _groups(count: int, rows: int, copies: int, settings: Settings) -> dict[str, Any]:
+    """A run counts one graph for all groups, in which a row has one of the `copies` for each of its windows."""
+    if not (settings.window and settings.window.overlaps):
+        return {"groups": count}
+    overlap = f"{copies / max(rows, 1):,.1f} times the rows"
+    return {"groups": count, "rows": rows, "rows in all windows": copies, "cost of the overlap": overlap}
 
 
 def _in_memory(edges: EdgeStream, settings: Settings) -> dict[str, Any]:
     from quadspark.engines import in_memory
+    from quadspark.results.groups.memory import GroupedRows
 
     request = request_for(settings, edges.weighted)
-    graph = in_memory.read_graph(edges, request, settings.engine)
-    size, cores = in_memory.graph_size(graph), CORES
-    cost.warn_if_slow(size, "memory", request, cores)
-    memory = cost.memory_needed(graph.row_count, size.nodes, request)
-    needs = {"engine": "memory", "memory": cost.in_bytes(memory)}
-    return _estimates(size, needs, _seconds(size, "memory", request, cores), cores)
+
+    def size_and_memory(stream: EdgeStream) -> tuple[cost.Size, int]:
+        graph = in_memory.read_graph(stream, request, settings.engine)
+        size = in_memory.graph_size(graph)
+        return size, cost.memory_needed(graph.row_count, size.nodes, request)
+
+    described, held = {}, 0
+    if settings.grouped:
+        with phase("group"):
+            rows = GroupedRows(edges, settings)
+        described, held = _groups(len(rows.keys), rows.row_count, int(rows.row_counts.sum()), settings), rows.held_bytes
+        with phase("survey"), without_phases():
+            sizes, memories = zip(*(size_and_memory(rows.union(turn)[1]) for turn in rows.turns()), strict=True)
+    else:
+        sizes, memories = zip(size_and_memory(edges), strict=True)
+    size = reduce(cost.Size.beside, sizes)
+    cost.warn_if_slow(size, "memory", request, CORES)
+    needs: dict[str, Any] = {"engine": "memory", "memory": cost.in_bytes(max(memories) + held)}
+    if len(sizes) > 1:
+        needs |= {"turns": len(sizes), "temporary disk": f"up to {cost.in_bytes(2 * cost.sums_bytes(size, request))}"}
+    return described | _estimates(size, needs, _seconds(size, "memory", request, CORES), CORES)
 
 
 def _on_spark(edges: SparkEdges, settings: Settings) -> dict[str, Any]:

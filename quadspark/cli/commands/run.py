@@ -127,8 +127,9 @@ def _print_figures(figures: Mapping[str, Any]) -> None:
     print()
     if "groups" in figures:
         print("These figures pool all groups. Each group's own are in groups/.")
+    copies = f", and {figures['rows_in_windows']:,} in all windows" if "rows_in_windows" in figures else ""
     if dropped := [f"{figures[name]:,} {fate}" for name, fate in _DROPPED.items() if figures.get(name)]:
-        print(f"Of {figures['rows_read']:,} rows read: {figures['edges']:,} kept, {', '.join(dropped)}.")
+        print(f"Of {figures['rows_read']:,} rows read{copies}: {figures['edges']:,} kept, {', '.join(dropped)}.")
 
 
 def _label(name: str) -> str:

@@ -57,6 +57,9 @@ _REFUSED_TEXT = {
     "in the graph6 or sparse6 format" + _EXPORT: r">>(graph|sparse|digraph)6<<",
     "in Ligra's format" + _EXPORT: r"(Weighted)?AdjacencyGraph\s",
     "in the Harwell-Boeing format" + _EXPORT: r"[^\n]*\n[ \d]+\n[RCPI][SUHZR][AE] {5,}\d",
+    "JSON inside a Markdown code block. Remove the lines of backticks, and any text outside them": (
+        r"(?:[^\n]*\n){0,10}?[ \t]*(```|~~~)[`~\w ]*\n\s*[{\[]"
+    ),
     "a web page. Download the data file itself": r"\s*<(!doctype html|html)",
     "XML, but neither GraphML nor GEXF. Export it as one of those": r"\s*<(\?xml|!--|graph[\s>])",
     "a Git LFS pointer. Fetch the data with git lfs pull": r"version https://git-lfs",

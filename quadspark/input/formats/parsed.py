@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 from quadspark.arrays import text_array, to_arrow
 from quadspark.edges import BOTH_WAYS, SIDES
 from quadspark.errors import InputError
-from quadspark.input.options import ReadOptions
+from quadspark.input.options import NULL_ID, ReadOptions
 from quadspark.input.rows.arrow_checks import check_table, is_text
-from quadspark.input.rows.columns import ColumnRoles, choose
+from quadspark.input.rows.columns import EDGE_TYPE, ColumnRoles, choose
 from quadspark.input.rows.parts import Declared, InputPart
 from quadspark.input.text import streams
 from quadspark.input.text.comments import MARKERS, certain_comments
@@ -122,6 +122,8 @@ class ParsedGraph:
         if ones and options.weight is None and options.time is None and not options.by:
             edges = edges.drop_columns("weight")  # so that it gets no hint
         columns = choose(name, edges.column_names, replace(options, src=self.ends[0], dst=self.ends[1]))
+        if self.ends == (1, 2):  # The format itself tells the directions.
+            columns = replace(columns, roles={role: at for role, at in columns.roles.items() if role != EDGE_TYPE})
         fields = {role: edges.column(at) for role, at in columns.roles.items()}
         if "weight" in fields and self.ends == (1, 2) and is_text(fields["weight"].type):
             fields["weight"] = pc.fill_null(fields["weight"], text_array(["1"])[0])
@@ -136,12 +138,15 @@ class ParsedGraph:
 
         listed = {"id": texts(self.nodes)} | ({} if sides is None else {"side": texts(sides)})
         roles = ColumnRoles(tuple(listed), {role: at for at, role in enumerate(listed)})
-        nodes = check_table(name, pa.table(listed), roles)
+        rules = options.rules(dash_is_name=bool(self.nodes))
+        nodes = check_table(name, pa.table(listed), roles, replace(rules, missing=(NULL_ID,)))
         nodes.bad.settle(nodes.row_count, None)
         if options.directed and both_ways.any() and not declared.undirected:
             fields[BOTH_WAYS] = to_arrow(both_ways)
-            columns = ColumnRoles((*columns.names, BOTH_WAYS), columns.roles | {BOTH_WAYS: len(columns.names)})
-        part = check_table(name, pa.table(fields), columns)
+            columns = replace(
+                columns, names=(*columns.names, BOTH_WAYS), roles=columns.roles | {BOTH_WAYS: len(columns.names)}
+            )
+        part = check_table(name, pa.table(fields), columns, rules)
         return replace(part, nodes=nodes.rows if self.nodes else None, declared=declared, integer_ids=self.integer_ids)
 
     def _sides_by_direction(self, name: str) -> list[str]:

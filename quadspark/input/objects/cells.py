@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from quadspark.edges import LocalEdges
 from quadspark.errors import InputError
 from quadspark.input.local import assemble
+from quadspark.input.options import ReadOptions, ValueRules
 from quadspark.input.rows.arrow_checks import check_table, is_text
-from quadspark.input.rows.columns import ColumnRoles
+from quadspark.input.rows.columns import ColumnRoles, numbered
 from quadspark.input.rows.parts import InputPart, sideless_nodes
 
 MISSING_WEIGHT = 1.0  # of an edge without the attribute, as everywhere in NetworkX
@@ -33,7 +35,7 @@ class Cells:
     undirected: bool = False
 
 
-def checked_edges(cells: Cells, more_nodes: Mapping[str, Any], bipartite: bool) -> LocalEdges:
+def checked_edges(cells: Cells, more_nodes: Mapping[str, Any], bipartite: bool, options: ReadOptions) -> LocalEdges:
     if more_nodes and bipartite and "side" not in more_nodes:
         raise sideless_nodes()
     more_nodes = {role: column for role, column in more_nodes.items() if bipartite or role == "id"}
@@ -48,18 +50,22 @@ def checked_edges(cells: Cells, more_nodes: Mapping[str, Any], bipartite: bool) 
     src, dst, node_ids = arrays
     # In a table an empty id is a missing one; in a graph it is a name.
     named = cells.columns is None
-    rows = checked_rows(cells.name, {**cells.edges, "src": src, "dst": dst}, cells.columns, named)
-    nodes = checked_rows("the node list", listed | {"id": node_ids}, None, named).rows if listed else None
-    return replace(assemble([rows], bipartite, nodes), labels=labels)
+    has_header = cells.columns is not None and cells.columns.name("src") != numbered(1)[0]
+    rules = options.rules(dash_is_name=not has_header)
+    if labels is not None:  # The ids are now positions, which must not be taken for missing ones.
+        src, dst = (_without(ids, labels, rules.missing if cells.columns else ()) for ids in (src, dst))
+        rules = replace(rules, missing=())
+    rows = checked_rows(cells.name, {**cells.edges, "src": src, "dst": dst}, rules, cells.columns, named)
+    nodes = checked_rows("the node list", listed | {"id": node_ids}, ValueRules(), None, named).rows if listed else None
+    return replace(assemble(cells.name, rows, bipartite, nodes, options), labels=labels)
 
 
 def checked_rows(
-    name: str, fields: Mapping[str, Any], columns: ColumnRoles | None = None, empty_ids: bool = False
+    name: str, fields: Mapping[str, Any], rules: ValueRules, columns: ColumnRoles | None = None, empty_ids: bool = False
 ) -> InputPart:
     table = pa.table({role: _value_array(column) for role, column in fields.items()})
-    part = check_table(
-        name, table, columns or ColumnRoles(tuple(fields), {role: at for at, role in enumerate(fields)}), empty_ids
-    )
+    columns = columns or ColumnRoles(tuple(fields), {role: at for at, role in enumerate(fields)})
+    part = check_table(name, table, columns, rules, empty_ids)
     part.bad.settle(part.row_count, None)
     return part
 
@@ -69,6 +75,12 @@ def as_list(column: Any) -> list[Any]:
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return column.to_pylist()
     return column.tolist() if isinstance(column, np.ndarray) and column.dtype.kind in "iufU" else list(column)
+
+
+def _without(positions: pa.Array, labels: Sequence[Hashable], missing: Sequence[str]) -> pa.Array:
+    """The positions of labels, with nulls for those that stand for no node."""
+    absent = pa.array([at for at, label in enumerate(labels) if _number_as_text(label) in missing], pa.int64())
+    return pc.if_else(pc.is_in(positions, value_set=absent), None, positions)
 
 
 def _value_array(cells: Any) -> pa.Array:

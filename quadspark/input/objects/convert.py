@@ -22,10 +22,11 @@ from quadspark.input.objects.frames import frame_cells, with_index
 from quadspark.input.objects.kinds import is_a, type_name
 from quadspark.input.objects.matrices import sparse_cells
 from quadspark.input.objects.tables import as_table, no_id_column, node_cells, table_cells
-from quadspark.input.options import ReadOptions
+from quadspark.input.options import ReadOptions, ValueRules
 from quadspark.runtime.progress import log
 
 _GRAPHS = {"networkx": graphs.networkx_cells, "igraph": graphs.igraph_cells, "networkit": graphs.networkit_cells}
+_ANY_ID = ReadOptions(missing=[""])  # for pairs and chosen nodes, whose ids must be those of the graph anyway
 
 
 @contextmanager
@@ -33,7 +34,9 @@ def _in_python_words() -> Iterator[None]:
     """The rules of rows are those of files, and name the command's flags. Here they name the arguments instead."""
 
     def reworded(text: str) -> str:
-        text = re.sub(r"(?<![\w'-])--(src|dst|weight|time|by)\b", r"\1=", text)
+        text = re.sub(r"--time-format ('?)([%\w/]*%[%\w/]+|excel|s)\b\1", r"time_format='\2'", text)
+        text = re.sub(r"--time-(format|zone)", r"time_\1=", text).replace("--missing ''", "missing=''")
+        text = re.sub(r"(?<![\w'-])--(src|dst|weight|time|by|missing)\b", r"\1=", text)
         text = re.sub(r"--(bipartite|directed)\b", r"\1=True", text)
         return re.sub(r"[^.\n]*--decimal[^.\n]*\. ?", "", text)
 
@@ -59,6 +62,10 @@ def from_object(
     dst: Hashable = None,
     weight: Hashable = None,
     time: Hashable = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    window: str | None = None,
+    missing: Any = (),
     by: Sequence[Any] = (),
     nodes: Any = None,
     bipartite: bool = False,
@@ -70,20 +77,22 @@ def from_object(
     """
     given: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "time": time}
     roles: dict[str, Any] = {role: role if name is True else name for role, name in given.items() if name is not False}
-    options = ReadOptions(**roles, by=by, bipartite=bipartite, directed=directed)
+    of_times: dict[str, Any] = {"time_format": time_format, "time_zone": time_zone, "window": window}
+    missing = list(map(str, missing if _is_collection(missing) else [] if missing is None else [missing]))
+    options = ReadOptions(**roles, **of_times, missing=missing, by=by, bipartite=bipartite, directed=directed)
     if is_a(graph, "pyspark", "DataFrame") and hasattr(type(graph), "to_spark"):
         graph = graph.to_spark()  # pandas on Spark
     if _on_spark(graph) or is_a(graph, "graphframes", "GraphFrame"):
         from quadspark.input.spark.edges import from_frame
 
         if nodes is not None and not _on_spark(nodes):
-            nodes = checked_rows("the node list", node_cells(nodes)).rows
+            nodes = checked_rows("the node list", node_cells(nodes), ValueRules()).rows
         return from_frame(graph, options, nodes)
     cells = _cells(graph, options)
     if by and not any(map(is_key, cells.edges)):
         raise InputError(f"There is nothing to group by in {cells.name}. Pass a table with a row for each edge.")
     options.refuse_directed_sides(cells.two_modes)
-    edges = checked_edges(cells, {} if nodes is None else node_cells(nodes), bipartite or cells.two_modes)
+    edges = checked_edges(cells, {} if nodes is None else node_cells(nodes), bipartite or cells.two_modes, options)
     if cells.columns is None:  # a graph, whose keys are attributes of its edges
         edges = replace(edges, by=tuple(map(str, by)))
     if directed and cells.undirected:
@@ -98,10 +107,10 @@ def pairs_from_object(pairs: Any, src: Hashable, dst: Hashable) -> Edges:
     labels = pairs.columns if _on_spark(pairs) else table.labels if table else ()
     named: dict[str, Any] = {end: name for end, name in zip(SIDES, (src, dst), strict=True) if name in labels}
     if _on_spark(pairs):
-        return from_object(pairs, **named, bipartite=True)
+        return from_object(pairs, **named, bipartite=True, missing=_ANY_ID.missing)
     if table:
         index = pairs.index if is_a(pairs, "pandas", "DataFrame") else None
-        return checked_edges(table_cells(*with_index(table, index, ReadOptions(**named))), {}, True)
+        return checked_edges(table_cells(*with_index(table, index, ReadOptions(**named))), {}, True, _ANY_ID)
     if _is_array(pairs):
         array = np.asarray(pairs)
         pairs = (array.T if array.ndim == 2 and len(array) == 2 != array.shape[1] else array).tolist()
@@ -110,18 +119,18 @@ def pairs_from_object(pairs: Any, src: Hashable, dst: Hashable) -> Edges:
         found = f", not {type_name(pairs)}" if not _is_collection(pairs) else ", with two ids in each"
         raise InputError(f"pairs must be a table, or a collection of (src, dst) such as [(1, 2), (1, 3)]{found}.")
     cells = collection_cells([pair if isinstance(pair, Mapping) else tuple(pair) for pair in listed], ReadOptions())
-    return checked_edges(replace(cells, name="the pairs"), {}, True)
+    return checked_edges(replace(cells, name="the pairs"), {}, True, _ANY_ID)
 
 
 def nodes_from_object(nodes: Any, argument: str, bipartite: bool) -> Edges:
     """Chosen nodes as the node list of a graph without edges, so that they pass the checks that all nodes pass."""
     if not _on_spark(nodes):
         listed = node_cells(nodes, argument, needs_id=True)
-        return checked_edges(Cells(argument, {"src": [], "dst": []}), listed, bipartite and "side" in listed)
+        return checked_edges(Cells(argument, {"src": [], "dst": []}), listed, bipartite and "side" in listed, _ANY_ID)
     if "id" not in nodes.columns:
         raise no_id_column(argument)
     no_edges = nodes.selectExpr("id AS src", "id AS dst").limit(0)
-    return from_object(no_edges, nodes=nodes, bipartite=bipartite and "side" in nodes.columns)
+    return from_object(no_edges, nodes=nodes, bipartite=bipartite and "side" in nodes.columns, missing=_ANY_ID.missing)
 
 
 def ids_from_object(nodes: Any, on_spark: bool) -> Any:

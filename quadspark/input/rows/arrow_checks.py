@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +12,18 @@ from pyarrow import types
 
 from quadspark.arrays import text_array, to_arrow, to_numpy
 from quadspark.edges import BOTH_WAYS, SIDES, is_key
+from quadspark.input.options import NULL_ID, ValueRules
 from quadspark.input.rows import values
-from quadspark.input.rows.columns import ID_ROLES, ColumnRoles
+from quadspark.input.rows.columns import EDGE_TYPE, ID_ROLES, UNDIRECTED, ColumnRoles
 from quadspark.input.rows.keys import plain_key
 from quadspark.input.rows.parts import Declared, InputPart
+from quadspark.input.rows.times.arrow import parse as parse_times
+from quadspark.input.rows.times.values import PARSED
 from quadspark.input.rows.values import BadRows, Problem
 
 _CHUNK_ROWS = 1 << 20
+
+_Flag = Callable[[np.ndarray, Problem], None]  # gives these rows a problem
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -29,7 +35,12 @@ def matches(text: pa.Array, pattern: str) -> np.ndarray:
 
 
 def check_table(
-    name: str, table: pa.Table, columns: ColumnRoles, allow_empty_ids: bool = False, first_row: int = 0
+    name: str,
+    table: pa.Table,
+    columns: ColumnRoles,
+    rules: ValueRules,
+    allow_empty_ids: bool = False,
+    first_row: int = 0,
 ) -> InputPart:
     """Check a typed table that has a column for each role. `first_row` is how many rows of its file came before."""
     kinds = [table[role].type for role in columns.roles if role in ID_ROLES]
@@ -43,7 +54,7 @@ def check_table(
             return f"{name}, row {start + row + 1},", ", ".join(shown)
 
         fields = {role: batch[role] for role in columns.roles}
-        results.append(check(fields, np.zeros(len(batch), np.int8), None, show, allow_empty_ids))
+        results.append(check(fields, np.zeros(len(batch), np.int8), rules, None, show, allow_empty_ids))
         first_row += len(batch)
     rows = pa.concat_tables(rows for rows, _ in results)
     return InputPart(rows, len(rows), columns, BadRows.total(bad for _, bad in results), integer_ids=integer_ids)
@@ -52,6 +63,7 @@ def check_table(
 def check(
     fields: Mapping[str, pa.Array],
     problems: np.ndarray,
+    rules: ValueRules,
     decimal: str | None,
     show: Callable[[int], tuple[str, str]],
     allow_empty_ids: bool = False,
@@ -66,20 +78,7 @@ def check(
     good = {}
     for role, field in fields.items():
         if role in ID_ROLES:
-            if types.is_floating(field.type):
-                numbers = to_numpy(field, np.float64, np.nan)
-                limit = values.EXACT_FLOAT_LIMIT if field.type == pa.float64() else 2**24
-                exact = (np.abs(numbers) < limit) & (numbers == np.floor(numbers))
-                flag(np.isnan(numbers), Problem.NO_ID)
-                flag(~exact, Problem.FLOAT_ID)
-                field = to_arrow(np.where(exact, numbers, 0).astype(np.int64))
-            elif is_text(field.type) and not allow_empty_ids:
-                lengths = to_numpy(pc.binary_length(field), np.int32)
-                flag(lengths == 0, Problem.NO_ID)
-                if (lengths == len(values.NULL_ID)).any():
-                    flag(to_numpy(pc.equal(field, text_array([values.NULL_ID])[0]), bool), Problem.NO_ID)
-            elif field.null_count:
-                flag(to_numpy(field.is_null(), bool), Problem.NO_ID)
+            field = _check_ids(field, rules.missing, allow_empty_ids, flag)
             if declared and (largest := declared.largest_id(role)) is not None:
                 numbers = _numbers(field, None)
                 spelled = matches(field, values.NODE_NUMBER) if is_text(field.type) else numbers >= 1
@@ -90,11 +89,16 @@ def check(
         elif role == "side":
             flag(~to_numpy(pc.is_in(field, value_set=text_array(SIDES)), bool), Problem.SIDE)
             good[role] = field
+        elif role == EDGE_TYPE:
+            good[BOTH_WAYS] = _is_undirected(field)
+        elif role == "time":
+            times, is_readable = parse_times(field, rules, partial(_plain_numbers, decimal=decimal))
+            flag(~is_readable, Problem.TIME)
+            good |= dict(zip(PARSED, map(to_arrow, times), strict=True))
         else:
-            numbers = _times(field, decimal) if role == "time" else _numbers(field, decimal)
-            flag(~np.isfinite(numbers), Problem.TIME if role == "time" else Problem.WEIGHT)
-            if role == "weight":
-                flag(numbers < 0, Problem.NEGATIVE_WEIGHT)
+            numbers = _numbers(field, decimal)
+            flag(~np.isfinite(numbers), Problem.WEIGHT)
+            flag(numbers < 0, Problem.NEGATIVE_WEIGHT)
             good[role] = to_arrow(numbers)
 
     table, bad = pa.table(good), BadRows()
@@ -165,10 +169,41 @@ def _plain_type(name: str, role: str, columns: ColumnRoles, column: pa.ChunkedAr
         "time": numeric or types.is_decimal(kind) or types.is_timestamp(kind) or types.is_date(kind),
         "side": False,
         BOTH_WAYS: types.is_boolean(kind),
+        EDGE_TYPE: True,
     }
     if not usable.get(role, numeric):
         raise values.unusable_type(name, role, columns.name(role), kind)
     return column
+
+
+def _check_ids(field: pa.Array, missing: Sequence[str], allow_empty: bool, flag: _Flag) -> pa.Array:
+    """Flag the ids that stand for no node. Returns the ids, with floats as integers."""
+    if types.is_floating(field.type):
+        numbers = to_numpy(field, np.float64, np.nan)
+        limit = values.EXACT_FLOAT_LIMIT if field.type == pa.float64() else 2**24
+        exact = (np.abs(numbers) < limit) & (numbers == np.floor(numbers))
+        flag(np.isnan(numbers), Problem.NO_ID)
+        flag(~exact, Problem.FLOAT_ID)
+        field = to_arrow(np.where(exact, numbers, 0).astype(np.int64))
+    elif field.null_count:
+        flag(to_numpy(field.is_null(), bool), Problem.NO_ID)
+    if not is_text(field.type):
+        for number in values.whole_numbers(missing):
+            flag(to_numpy(field) == number, Problem.MISSING_ID)
+    elif not allow_empty:
+        lengths = to_numpy(pc.binary_length(field), np.int32)
+        flag(lengths == 0, Problem.NO_ID)
+        for text in missing:
+            if (lengths == len(text.encode())).any():
+                problem = Problem.NO_ID if text == NULL_ID else Problem.MISSING_ID
+                flag(to_numpy(pc.equal(field, text_array([text])[0]), bool), problem)
+    return field
+
+
+def _is_undirected(edge_type: pa.Array) -> pa.Array:
+    if not is_text(edge_type.type):
+        return to_arrow(np.zeros(len(edge_type), bool))
+    return pc.is_in(pc.ascii_lower(pc.utf8_trim(edge_type, values.PADDING)), value_set=text_array(UNDIRECTED))
 
 
 def _numbers(field: pa.Array, decimal: str | None) -> np.ndarray:
@@ -182,41 +217,14 @@ def _numbers(field: pa.Array, decimal: str | None) -> np.ndarray:
             return to_numpy(field.cast(pa.float64()), np.float64, np.nan)
         except pa.ArrowInvalid:
             pass
-    text = pc.utf8_trim(field, values.PADDING)
+    return to_numpy(_plain_numbers(pc.utf8_trim(field, values.PADDING), decimal), np.float64, np.nan)
+
+
+def _plain_numbers(text: pa.Array, decimal: str | None) -> pa.Array:
+    """Each number with a decimal point and without separators or a plus sign. Any other text becomes null."""
+    nothing = pa.nulls(len(text), pa.string())
     if decimal:
         bare = pc.replace_substring_regex(text, f"[{values.GROUP_MARKS[decimal]}]", "")
-        otherwise = text if decimal == "." else pa.nulls(len(text), pa.string())
         written = to_arrow(matches(text, values.WRITTEN_NUMBER[decimal]))
-        text = pc.if_else(written, pc.replace_substring(bare, ",", "."), otherwise)
-    readable = matches(text, values.NUMBER)
-    numbers = np.full(len(text), np.nan)
-    numbers[readable] = to_numpy(pc.utf8_ltrim(text.filter(to_arrow(readable)), "+"), np.float64)
-    return numbers
-
-
-def _times(field: pa.Array, decimal: str | None) -> np.ndarray:
-    """Epoch numbers as they are, and dates as seconds since 1970. A time without a zone is UTC."""
-    if types.is_date(field.type):
-        field = field.cast(pa.timestamp("ms"))
-    if types.is_timestamp(field.type):
-        if field.type.unit == "ns":  # as a float, the last nanosecond of a day would round to the next day
-            field = pc.floor_temporal(field.cast(pa.timestamp("ns")), unit="microsecond")
-        per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[field.type.unit]
-        return to_numpy(field.cast(pa.int64()), np.float64, np.nan) / per_second
-    numbers = _numbers(field, decimal)
-    dates = np.isnan(numbers)
-    if not is_text(field.type) or not dates.any():
-        return numbers
-    found = pc.extract_regex(pc.utf8_trim(field.filter(to_arrow(dates)), values.PADDING), values.ISO_TIME)
-    parts = dict(zip((part.name for part in found.type), found.flatten(), strict=True))
-    west = matches(parts.pop("sign"), "-")
-    at = {name: to_numpy(pc.utf8_lpad(part, 1, "0"), np.float64) for name, part in parts.items()}
-    month = ((at["year"] - 1970) * 12 + at["month"] - 1).astype(np.int64).astype("datetime64[M]")
-    first, following = (start.astype("datetime64[D]").astype(np.float64) for start in (month, month + 1))
-    real = (at["month"] >= 1) & (at["month"] <= 12) & (at["day"] >= 1) & (at["day"] <= following - first)
-    zone = (at["hours"] * 3600 + at["minutes"] * 60) * np.where(west, -1, 1)
-    seconds = (first + at["day"] - 1) * 86400 + at["hour"] * 3600 + at["minute"] * 60 + at["second"] - zone
-    micros = seconds * 1e6 + np.floor(np.round(at["fraction"] * 1e9) / 1e3)  # Spark's precision
-    numbers = numbers.copy()
-    numbers[dates] = np.where(real, micros / 1e6, np.nan)
-    return numbers
+        text = pc.if_else(written, pc.replace_substring(bare, ",", "."), text if decimal == "." else nothing)
+    return pc.if_else(to_arrow(matches(text, values.NUMBER)), pc.utf8_ltrim(text, "+"), nothing)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from shlex import quote
 
-from quadspark.edges import is_key
+from quadspark.edges import is_key, key_roles
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows.matrix import are_positions
 from quadspark.input.rows.names import (
     NODE_IDS,
+    RATINGS,
     ROW_NUMBERS,
     UNNAMED,
     WEIGHTS,
     are_two_modes,
+    id_spaces,
     is_attribute,
     lookup,
     named_ends,
@@ -26,26 +28,34 @@ from quadspark.input.rows.names import (
 from quadspark.runtime.progress import log
 
 ID_ROLES = ("src", "dst", "id")
+EDGE_TYPE = "edge_type"  # the role of Gephi's column Type, which says of each edge whether it has a direction
+UNDIRECTED = ("undirected", "mutual")
 _MOST_ATTRIBUTES = 6  # a list of edges with more columns than this has names for them
 
 
 @dataclass(frozen=True)
 class ColumnRoles:
     names: tuple[str, ...]
-    roles: dict[str, int]  # src, dst, weight, time, by0, by1, ...; for a node list id, side
+    roles: dict[str, int]  # src, dst, weight, time, by0, by1, ..., edge_type; for a node list id, side
+    folders: dict[str, str] = field(default_factory=dict)  # the roles that a key=value folder fills, with their keys
 
     def name(self, role: str) -> str:
-        return self.names[self.roles[role]]
+        return self.folders[role] if role in self.folders else self.names[self.roles[role]]
 
     @property
     def by(self) -> tuple[str, ...]:
         """The names that the keys get in a result. A column without a name is called as --where calls it."""
-        keys = [(self.name(role), at + 1) for role, at in self.roles.items() if is_key(role)]
+        roles = key_roles([role for role in (*self.roles, *self.folders) if is_key(role)])
+        keys = [(self.name(role), self.roles.get(role, 0) + 1) for role in roles]
         return tuple(f"column{number}" if name in ("", f"column {number}") else name for name, number in keys)
 
     @property
     def suggest_two_modes(self) -> bool:
-        return "src" in self.roles and are_two_modes(self.name("src"), self.name("dst"))
+        if "src" not in self.roles:
+            return False
+        ends = [self.name("src"), self.name("dst")]
+        rate_each_other = not named_ends(ends) and any(plain(name) in RATINGS for name in self.names)
+        return are_two_modes(*ends) or rate_each_other or len(set(id_spaces(ends))) == 2
 
     @property
     def declare_two_modes(self) -> bool:
@@ -55,9 +65,10 @@ class ColumnRoles:
 
     def announce(self, name: str, how: str, numbers_third: bool = False) -> None:
         """Say in one line how an input was read, and hint at weights that were left out."""
-        roles = ", ".join(f"{flag(role)} = {self.name(role)}" for role in self.roles if self.name(role) != role)
+        named = [*self.roles, *self.folders]
+        roles = ", ".join(f"{flag(role)} = {self.name(role)}" for role in named if self.name(role) != role)
         log.info("Read %s as %s", name, f"{how}; {roles}" if roles else how)
-        if "src" not in self.roles or "weight" in self.roles:
+        if "src" not in self.roles or "weight" in named:
             return
         unused = [column for index, column in enumerate(self.names) if index not in self.roles.values()]
         candidates = [column for column in unused if plain(column) in WEIGHTS]
@@ -68,7 +79,7 @@ class ColumnRoles:
 
 
 def flag(role: str) -> str:
-    return "by" if is_key(role) else role
+    return "by" if is_key(role) else role.replace("_", " ")
 
 
 def numbered(width: int) -> tuple[str, ...]:
@@ -78,6 +89,13 @@ def numbered(width: int) -> tuple[str, ...]:
 def choose(source: str, names: Sequence[str], options: ReadOptions, not_ids: Collection[int] = ()) -> ColumnRoles:
     """The columns of an edge table. `not_ids` are those whose type rules them out as a guess."""
     given = options.columns()
+    folders = {
+        role: options.folder_keys[found[0]]
+        for role, wanted in given.items()
+        if role not in ID_ROLES and isinstance(wanted, str) and not lookup(names, wanted)
+        if (found := lookup(options.folder_keys, wanted))
+    }
+    given = {role: wanted for role, wanted in given.items() if role not in folders}
     roles = {role: _find(source, names, flag(role), wanted) for role, wanted in given.items() if wanted is not None}
     missing = [role for role in ("src", "dst") if role not in roles]
     if missing:
@@ -87,7 +105,10 @@ def choose(source: str, names: Sequence[str], options: ReadOptions, not_ids: Col
         if roles[one] == roles[other] and (one in ID_ROLES or "time" not in (one, other)):
             both = f"--{flag(one)} and --{flag(other)} are both '{names[roles[one]]}'"
             raise InputError(f"{both} in {source}. {_listed(names)}")
-    return ColumnRoles(tuple(names), roles)
+    types = [at for at in lookup(names, "Type") if at not in (*not_ids, roles["src"], roles["dst"])]
+    if options.directed and len(types) == 1:
+        roles[EDGE_TYPE] = types[0]
+    return ColumnRoles(tuple(names), roles, folders)
 
 
 def doubt_numbered_columns(source: str, names: Sequence[str], row_count: int, options: ReadOptions) -> None:

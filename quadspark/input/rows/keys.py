@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,8 @@ def plain_key(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
         numbers = to_numpy(column, np.float64, np.nan) + 0.0  # no negative zero
         return pa.chunked_array([to_arrow(numbers, valid=~np.isnan(numbers))])
     if types.is_timestamp(kind):
-        return column.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
+        is_finer = kind.unit == "ns" and (to_numpy(column.cast(pa.int64())) % 1000).any()
+        return column.cast(pa.timestamp("ns" if is_finer else "us", kind.tz and "UTC"), safe=False)
     if types.is_date(kind):
         return column.cast(pa.date32())
     return column if types.is_integer(kind) or types.is_boolean(kind) or types.is_decimal(kind) else None
@@ -33,22 +34,30 @@ def empty_as_null(text: pa.Array) -> pa.Array:
 
 
 def with_one_key_type(tables: Sequence[pa.Table]) -> list[pa.Table]:
-    """Where files differ in the type of a key, it becomes the widest integer if all hold integers, or else text."""
+    """Where files differ in the type of a key, it becomes the widest integer or the finest timestamp, or else text."""
     tables = list(tables)
     for role in filter(is_key, tables[0].column_names):
         kinds = {table[role].type for table in tables}
         if len(kinds) > 1:
             kind = pa.int64() if all(map(types.is_signed_integer, kinds)) else pa.string()
+            if all(map(types.is_timestamp, kinds)):
+                unit = "ns" if any(own.unit == "ns" for own in kinds) else "us"
+                kind = pa.timestamp(unit, "UTC" if any(own.tz for own in kinds) else None)
             tables = [
                 table.set_column(table.column_names.index(role), role, table[role].cast(kind)) for table in tables
             ]
     return tables
 
 
-def partition_type(values: Sequence[str | None]) -> pa.DataType:
-    """The type that Spark gives a key=value folder's column, if that is an integer or a date."""
-    known = [value for value in values if value is not None]
+def partition_type(values: Iterable[str | None]) -> pa.DataType:
+    """The type that Spark gives a key=value folder's column, if that is an integer or a date.
+
+    It is text where two folders would become one key, as zip=007 and zip=7 would.
+    """
+    known = sorted({value for value in values if value is not None})
     if known and all(re.fullmatch(r"-?[0-9]{1,18}", value) for value in known):
+        if len(set(map(int, known))) < len(known):
+            return pa.string()
         return pa.int32() if all(-(2**31) <= int(value) < 2**31 for value in known) else pa.int64()
     try:
         text_array(known).cast(pa.date32())

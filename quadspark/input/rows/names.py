@@ -22,6 +22,7 @@ _LIKELY = _pairs("""
     payer/payee left/right
 """)
 _FIRST_MODES = ("user", "customer", "author", "actor", "person", "member", "buyer", "reviewer", "drug", "plant")
+_SHORT_TWO_MODES = _pairs("uid/iid uid/mid uid/pid")
 _SECOND_MODES = (
     *("item", "product", "movie", "film", "paper", "book", "song", "track", "artist", "business", "group", "event"),
     *("tag", "disease", "pollinator"),
@@ -34,15 +35,16 @@ _THINGS = (
 )
 WEIGHTS = {"weight", "weights", "w", "wt", "edgeweight", "value", "count", "score", "combinedscore", "rating", "amount"}
 _TIMES_AND_KINDS = {"time", "timestamp", "ts", "date", "datetime", "day", "year", "createdat", "type", "label"}
+RATINGS = {"rating", "ratings", "stars", "overall"}
 UNNAMED = {"", "unnamed0", "indexlevel0"}
 ROW_NUMBERS = UNNAMED | {"id", "edgeid", "index", "key", "row"}
 NODE_IDS = ("id", "nodeid", "node", "vertexid", "vertex", "name", "nodes", "ids", "label")
 
 
 def plain(name: str) -> str:
-    """A name without case, punctuation or Neo4j's types."""
+    """A name without case, punctuation or the types of Neo4j and RecBole."""
     name = re.sub(r"(?i)^[^:]*:((?:START_|END_)?ID)(\(.*\))?$", r"\1", name.strip()[:200])
-    name = re.sub(r"(?i):(int|long|float|double|string|date|datetime)$", "", name)
+    name = re.sub(r"(?i):(int|long|float|double|string|date|(local)?datetime|token)$", "", name)
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
@@ -54,7 +56,19 @@ def _split(name: str) -> tuple[str, str]:
 
 def are_two_modes(src: str, dst: str) -> bool:
     words = _split(src)[0], _split(dst)[0]
-    return words in _TWO_MODES or words[::-1] in _TWO_MODES
+    return words in _TWO_MODES or words[::-1] in _TWO_MODES or (plain(src), plain(dst)) in _SHORT_TWO_MODES
+
+
+def id_spaces(names: Sequence[str]) -> list[str]:
+    """The kinds of node whose ids these columns hold, as Neo4j and LDBC name them.
+
+    >>> id_spaces([":START_ID(Person)", "Tag.id", "since"])
+    ['person', 'tag']
+    """
+    found = (re.fullmatch(r"(?i:[^:]*:(?:START_|END_)?ID)\((.+)\)|([A-Z][A-Za-z]{2,})\.id", name) for name in names)
+    spaces = [(space[1] or space[2]).lower() for space in found if space]
+    are_ends = named_ends(spaces) and not are_two_modes(*spaces[:2])  # as in Source.id and Target.id
+    return [] if are_ends else spaces
 
 
 def is_source(name: str) -> bool:
@@ -103,6 +117,10 @@ def numbered_ends(names: Sequence[str]) -> list[Ends]:
 
 def is_attribute(name: str) -> bool:
     return plain(name) in WEIGHTS | _TIMES_AND_KINDS
+
+
+def is_list(name: str) -> bool:
+    return re.search("features|feats|list|vector|embedding", plain(name)) is not None
 
 
 def is_node_column(name: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from quadspark.errors import InputError, NoRows
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows.columns import ColumnRoles
 from quadspark.input.rows.spellings import MOST_TYPED_ROWS, warn_of_spellings
+from quadspark.input.rows.times.values import PARSED
 from quadspark.input.rows.values import BadRows
 from quadspark.runtime.progress import log
 
@@ -49,6 +50,9 @@ class InputPart:
     integer_ids: bool = False
     zeros: int = 0  # the stored zeros of a matrix, which are rows of its file and no edges
     spellings: tuple[Collection[str], ...] = ()  # the ids at each end, of a file so short that it may have been typed
+    has_decimal_ids: bool = False  # whether its first rows have ids such as 5379.10
+    collations: Mapping[str, str] = field(default_factory=dict)  # of the roles that have one of Spark's
+    nanosecond_keys: tuple[str, ...] = ()  # the keys that are timestamps, which Spark can hold only as numbers
 
 
 def settle(parts: Sequence[InputPart], name: str, options: ReadOptions) -> tuple[bool, int]:
@@ -95,7 +99,9 @@ def without_rows(options: ReadOptions) -> InputPart:
     names = {end: end for end in SIDES} | {
         role: f"column{name}" if name.isdecimal() else name for role, name in named.items()
     }
-    rows = pa.table({role: pa.nulls(0, pa.float64() if role in ("weight", "time") else pa.string()) for role in names})
+    kinds = {role: pa.float64() if role == "weight" else pa.string() for role in names if role != "time"}
+    kinds |= dict(zip(PARSED, (pa.int8(), pa.int64(), pa.float64()), strict=True)) if "time" in names else {}
+    rows = pa.table({role: pa.nulls(0, kind) for role, kind in kinds.items()})
     return InputPart(rows, 0, ColumnRoles(tuple(names.values()), {role: at for at, role in enumerate(names)}))
 
 

@@ -21,14 +21,8 @@ WRITTEN_NUMBER = {
     ".": rf"^[+-]?{_GROUPED['.']}(?:\.[0-9]*)?$",
     ",": rf"^[+-]?(?:{_GROUPED[',']}|[0-9]+)(?:,[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
 }
-NULL_ID = "\\N"  # as Hive, MySQL and PostgreSQL write it
 R_INTEGER = r"^[1-9](?:\.[0-9]{1,3})?e\+(?:0[5-9]|1[0-5])$"  # R writes 100000 as 1e+05
 NODE_NUMBER = r"^[1-9][0-9]{0,9}$"
-ISO_TIME = (
-    r"^(?P<year>[0-9]{4})[-/](?P<month>[0-9]{1,2})[-/](?P<day>[0-9]{1,2})"
-    r"(?:[T ](?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9])(?P<fraction>\.[0-9]{1,9})?)?"
-    r" ?(?:Z|UTC|(?P<sign>[+-])(?P<hours>0[0-9]|1[0-7])(?::?(?P<minutes>[0-5][0-9]))?)?)?$"
-)
 EXACT_FLOAT_LIMIT = 2**53
 EXAMPLES = 3
 
@@ -43,11 +37,13 @@ class Problem(IntEnum):
     MANY_FIELDS = 5
     NO_ID = 6
     FLOAT_ID = 7
-    UNDECLARED_ID = 8
-    SIDE = 9
-    WEIGHT = 10
-    NEGATIVE_WEIGHT = 11
-    TIME = 12
+    MISSING_ID = 8
+    UNDECLARED_ID = 9
+    SIDE = 10
+    WEIGHT = 11
+    NEGATIVE_WEIGHT = 12
+    TIME = 13
+    UNLIKE_TIME = 14
 
 
 _CAUSE_AND_FIX = {
@@ -64,11 +60,19 @@ _CAUSE_AND_FIX = {
     ),
     Problem.NO_ID: ("a null or empty id", ""),
     Problem.FLOAT_ID: ("a floating-point id that is not an exact whole number", "Store ids as integers or text."),
+    Problem.MISSING_ID: (
+        "a missing id, written as - or as a text of --missing",
+        "If - is the name of a node, pass --missing ''.",
+    ),
     Problem.UNDECLARED_ID: ("an id that is not a number from 1 to the count that the file declares", ""),
     Problem.SIDE: ("a side that is not src or dst", ""),
     Problem.WEIGHT: ("a weight that is missing, NaN, infinite or not a number", "For decimal commas, see --decimal."),
     Problem.NEGATIVE_WEIGHT: ("a negative weight", "Weights must be 0 or more."),
-    Problem.TIME: ("an unreadable time", "A time is an epoch number or an ISO date, such as 2024-05-01T12:30:00Z."),
+    Problem.TIME: (
+        "an unreadable time",
+        "A time is an epoch number, an ISO date such as 2024-05-01T12:30:00Z, or what --time-format says.",
+    ),
+    Problem.UNLIKE_TIME: ("a time that does not fit the form of its column", "If that is wrong, pass --time-format."),
 }
 
 
@@ -123,8 +127,17 @@ def as_whole_number(text: str) -> str:
     return str(int(float(text))) if whole else text
 
 
-def is_date(text: str) -> bool:
-    return re.match(ISO_TIME, text) is not None
+def whole_numbers(texts: Iterable[str]) -> list[int]:
+    """Those of the texts that an id of an integer type could equal."""
+    return [int(text) for text in texts if re.match(INTEGER, text) and abs(int(text)) < 2**63]
+
+
+def for_java(pattern: str) -> str:
+    """A pattern that Java reads as Arrow does: only LF ends a line, and a wide row does not overflow its stack.
+
+    Java recurses for each turn of a group unless it may not backtrack, which none of our groups needs to.
+    """
+    return "(?d)" + pattern.replace("(?P<", "(?<").replace(")*", ")*+")
 
 
 def unusable_type(source: str, role: str, column: str, kind: object) -> InputError:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from quadspark.edges import SIDES, is_key
+from quadspark.edges import BOTH_WAYS, SIDES, is_key
+from quadspark.input.options import NULL_ID, ValueRules
 from quadspark.input.rows import values
-from quadspark.input.rows.columns import ID_ROLES, ColumnRoles, flag
+from quadspark.input.rows.columns import EDGE_TYPE, ID_ROLES, UNDIRECTED, ColumnRoles, flag
 from quadspark.input.rows.parts import InputPart
-from quadspark.input.rows.values import BadRows, Problem
+from quadspark.input.rows.times.spark import parse as parse_times
+from quadspark.input.rows.times.values import PARSED
+from quadspark.input.rows.values import BadRows, Problem, for_java
 from quadspark.input.spark.snapshot import Store
 from quadspark.runtime.credentials import redact
 
@@ -70,14 +72,6 @@ def matches(text: Column, pattern: str) -> Column:
     return text.rlike(for_java(pattern))
 
 
-def for_java(pattern: str) -> str:
-    """A pattern that Java reads as Arrow does: only LF ends a line, and a wide row does not overflow its stack.
-
-    Java recurses for each turn of a group unless it may not backtrack, which none of our groups needs to.
-    """
-    return "(?d)" + pattern.replace("(?P<", "(?<").replace(")*", ")*+")
-
-
 def quoted(name: str) -> Column:
     return F.col("`" + name.replace("`", "``") + "`")
 
@@ -86,11 +80,14 @@ def trimmed(text: Column, padding: str = values.PADDING) -> Column:
     return F.btrim(text, F.lit(padding))
 
 
-def check_frame(name: str, frame: DataFrame, columns: ColumnRoles) -> Checked:
-    """Check a typed table."""
-    raw = frame.toDF(*(f"c{index}" for index in range(len(frame.columns))))
-    fields = {role: F.col(f"c{index}") for role, index in columns.roles.items()}
-    kinds = {role: frame.schema[index].dataType for role, index in columns.roles.items()}
+def check_frame(name: str, frame: DataFrame, columns: ColumnRoles, rules: ValueRules) -> Checked:
+    """Check a typed table that has a column for each role."""
+    kinds = {field.name: field.dataType for field in frame.schema}
+    # The cast drops any collation, which would otherwise decide how texts compare.
+    fields = {
+        role: F.col(role).cast("string") if isinstance(kind, TEXT_TYPES) else F.col(role)
+        for role, kind in kinds.items()
+    }
     for role, kind in kinds.items():
         numeric = isinstance(kind, T.NumericType)
         times = (T.DateType, T.TimestampType, T.TimestampNTZType)
@@ -106,10 +103,7 @@ def check_frame(name: str, frame: DataFrame, columns: ColumnRoles) -> Checked:
         F.concat(F.lit(f"{columns.name(role)}="), F.coalesce(field.cast("string"), F.lit("null")))
         for role, field in fields.items()
     )
-    checked = check(raw, fields, kinds, [], None, F.lit(name), F.concat_ws(", ", *shown))
-    return replace(
-        checked, integer_ids=all(isinstance(kinds[role], T.NumericType) for role in kinds if role in ID_ROLES)
-    )
+    return check(frame, fields, kinds, [], rules, None, F.lit(name), F.concat_ws(", ", *shown))
 
 
 def check(
@@ -117,6 +111,7 @@ def check(
     fields: Mapping[str, Column],
     kinds: Mapping[str, T.DataType],
     flags: Flags,
+    rules: ValueRules,
     decimal: str | None,
     place: Column,
     text: Column,
@@ -129,22 +124,38 @@ def check(
         if role in ID_ROLES:
             good[role], id_flags = _ids(field, kind)
             flags += id_flags
+            if missing := _missing_ids(kind, rules):
+                flags.append((good[role].isin(missing), Problem.MISSING_ID))
         elif is_key(role):
             good[role] = _keys(field, kind)
         elif role == "side":
             good[role] = field
             flags.append((field.isNull() | ~field.isin(*SIDES), Problem.SIDE))
+        elif role == EDGE_TYPE:
+            good[BOTH_WAYS] = is_undirected(field)
+        elif role == "time":
+            frame, times = parse_times(frame, field, kind, rules, partial(_plain_numbers, decimal=decimal))
+            good |= dict(zip(PARSED, times, strict=True))
+            flags.append((times.whole.isNull(), Problem.TIME))
         else:
-            good[role] = number = _times(field, kind, decimal) if role == "time" else _numbers(field, kind, decimal)
+            good[role] = number = _numbers(field, kind, decimal)
             # NaN is larger than infinity in Spark.
-            unreadable = F.coalesce(F.abs(number) >= float("inf"), F.lit(True))
-            flags.append((unreadable, Problem.TIME if role == "time" else Problem.WEIGHT))
-            if role == "weight":
-                flags.append((number < 0, Problem.NEGATIVE_WEIGHT))
+            flags.append((F.coalesce(F.abs(number) >= float("inf"), F.lit(True)), Problem.WEIGHT))
+            flags.append((number < 0, Problem.NEGATIVE_WEIGHT))
     ordered = sorted(flags, key=lambda flag: flag[1])
     problem = reduce(lambda cases, flag: cases.when(flag[0], int(flag[1])), ordered, F.when(F.lit(False), 0))
     extras = {"problem": problem.otherwise(0), "place": place, "text": text}
-    return Checked(frame.select(*(column.alias(name) for name, column in (good | extras).items())), list(fields))
+    return Checked(frame.select(*(column.alias(name) for name, column in (good | extras).items())), list(good))
+
+
+def is_undirected(edge_type: Column) -> Column:
+    return F.coalesce(F.lower(trimmed(edge_type.cast("string"))).isin(*UNDIRECTED), F.lit(False))
+
+
+def _missing_ids(kind: T.DataType, rules: ValueRules) -> list[str] | list[int]:
+    """Those of the missing ids that `_ids` can give for this type."""
+    is_number = isinstance(kind, (T.IntegralType, T.FloatType, T.DoubleType))
+    return values.whole_numbers(rules.missing) if is_number else list(rules.missing)
 
 
 def _ids(field: Column, kind: T.DataType) -> tuple[Column, Flags]:
@@ -161,7 +172,7 @@ def _ids(field: Column, kind: T.DataType) -> tuple[Column, Flags]:
         flags = [(field.isNull() | F.isnan(field), Problem.NO_ID), (~exact, Problem.FLOAT_ID)]
         return F.when(exact, field.cast("long")), flags
     text = field.cast("string")
-    return text, [(text.isNull() | text.isin("", values.NULL_ID), Problem.NO_ID)]
+    return text, [(text.isNull() | text.isin("", NULL_ID), Problem.NO_ID)]
 
 
 def _keys(field: Column, kind: T.DataType) -> Column:
@@ -172,34 +183,13 @@ def _keys(field: Column, kind: T.DataType) -> Column:
 
 def _numbers(field: Column, kind: T.DataType, decimal: str | None) -> Column:
     """Null where there is no number."""
-    if not isinstance(kind, TEXT_TYPES):
-        return field.cast("double")
-    text = trimmed(field)
-    number = F.when(matches(text, values.NUMBER), text.cast("double")) if decimal != "," else F.lit(None).cast("double")
+    return (_plain_numbers(trimmed(field), decimal) if isinstance(kind, TEXT_TYPES) else field).cast("double")
+
+
+def _plain_numbers(text: Column, decimal: str | None) -> Column:
+    """Each number with a decimal point and without separators. Any other text becomes null."""
+    number = F.when(matches(text, values.NUMBER), text) if decimal != "," else F.lit(None).cast("string")
     if not decimal:
         return number
     bare = F.translate(F.translate(text, values.GROUP_MARKS[decimal], ""), ",", ".")
-    return F.when(matches(text, values.WRITTEN_NUMBER[decimal]), bare.cast("double")).otherwise(number)
-
-
-def _times(field: Column, kind: T.DataType, decimal: str | None) -> Column:
-    """Epoch numbers as they are, and dates as seconds since 1970. A time without a zone is UTC."""
-    if isinstance(kind, T.TimestampType):
-        return F.unix_micros(field) / 1e6
-    if isinstance(kind, T.DateType):
-        return F.unix_date(field) * 86400.0
-    if isinstance(kind, T.NumericType):
-        return field.cast("double")
-    text = trimmed(field.cast("string"))
-    pattern = for_java(values.ISO_TIME)
-    groups = re.compile(values.ISO_TIME).groupindex
-    # One spelling, with a zone, so that neither the session's time zone nor its parser policy has a say.
-    part = {name: F.regexp_extract(text, pattern, index) for name, index in groups.items()}
-    two = {name: F.lpad(column, 2, "0") for name, column in part.items()}
-    spelled = F.format_string(
-        "%s-%s-%s %s:%s:%s%s%s%s:%s",
-        *(part["year"], two["month"], two["day"], two["hour"], two["minute"], two["second"], part["fraction"]),
-        *(F.lpad(part["sign"], 1, "+"), two["hours"], two["minutes"]),
-    )
-    date = F.when(text.rlike(pattern), F.unix_micros(F.try_to_timestamp(spelled)) / 1e6)
-    return F.coalesce(_numbers(field.cast("string"), T.StringType(), decimal), date)
+    return F.when(matches(text, values.WRITTEN_NUMBER[decimal]), bare).otherwise(number)

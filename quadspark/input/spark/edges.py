@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial, reduce
@@ -12,28 +12,34 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
 from quadspark.edges import BOTH_WAYS, SparkEdges, is_key
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
+from quadspark.input.related_files import sort_out
 from quadspark.input.rows import parts as rules
-from quadspark.input.rows.columns import ID_ROLES, choose, choose_node_columns, doubt_numbered_columns
+from quadspark.input.rows.columns import ID_ROLES, doubt_numbered_columns
 from quadspark.input.rows.parts import InputPart
+from quadspark.input.rows.spellings import DECIMAL_ID, MOST_DECIMAL_IDS, warn_of_trailing_zeros
+from quadspark.input.rows.times.spark import settle as settle_times
 from quadspark.input.rows.values import BadRows
 from quadspark.input.sources import DOCUMENTS, LINES, TYPED_FILES, Source, find
 from quadspark.input.spark import table_files
-from quadspark.input.spark.checks import TEXT_TYPES, check_frame, misfit
+from quadspark.input.spark.checks import check_frame, matches, misfit
+from quadspark.input.spark.files import NeedsDriver
 from quadspark.input.spark.snapshot import Store, may_choose_other_rows, snapshot, snapshot_if_changing
 from quadspark.input.spark.sources import (
     is_small,
-    load_table,
+    open_tables,
     parse_and_upload,
     read_line_files,
     read_on_driver,
     upload,
 )
+from quadspark.input.spark.typed.collations import refuse_two_spellings
+from quadspark.input.spark.typed.table import TypedTable
 from quadspark.runtime.credentials import redact
+from quadspark.runtime.progress import log
 from quadspark.runtime.properties import pinned
 
 _ID_TYPES = ["tinyint", "smallint", "int", "bigint", "string"]
@@ -47,18 +53,28 @@ _DAMAGE = re.compile(
 
 
 def read_edges(spark: SparkSession, inputs: Sequence[str], options: ReadOptions, store: Store | None) -> SparkEdges:
-    parts = [part for path in inputs for part in _read_parts(spark, path, options, False, store)]
+    sources, node_files = sort_out([find(path, options, spark) for path in inputs], options)
+    parts = [part for source in sources for part in _read_parts(spark, source, options, False, store)]
     if not parts:
         empty = rules.without_rows(options)
         parts = [replace(empty, rows=upload(spark, empty.rows))]
-    bipartite, skipped_rows = rules.settle(parts, redact(", ".join(map(str, inputs))), options)
-    listed = read_nodes(spark, options.nodes, options, store) if options.nodes else None
-    return _assemble(parts, bipartite, [] if listed is None else [listed], skipped_rows)
+    name = redact(", ".join(map(str, inputs)))
+    bipartite, skipped_rows = rules.settle(parts, name, options)
+    lists = [read_nodes(spark, options.nodes, options, store)] if options.nodes else []
+    for source, sides in node_files:
+        nodes = _read_nodes(spark, source, options.for_node_list(), store).select("id")
+        lists += [nodes.withColumn("side", F.lit(side)) if side else nodes for side in sides]
+    edges = _assemble(name, parts, bipartite, lists, skipped_rows)
+    return _with_times(name, edges, options, options.bad_rows)
 
 
 def read_nodes(spark: SparkSession, path: str, options: ReadOptions, store: Store | None = None) -> DataFrame:
     options = options.for_node_list()
-    parts = _read_parts(spark, path, options, True, store)
+    return _read_nodes(spark, find(path, options, spark, node_list=True), options, store)
+
+
+def _read_nodes(spark: SparkSession, source: Source, options: ReadOptions, store: Store | None) -> DataFrame:
+    parts = _read_parts(spark, source, options, True, store)
     BadRows.total(part.bad for part in parts).settle(sum(part.row_count for part in parts), None)
     return _joined(parts) if parts else spark.sql("SELECT '' AS id, '' AS side").limit(0)
 
@@ -91,39 +107,30 @@ def _from_frames(
         lists.append(upload(frame.sparkSession, nodes))
     elif nodes is not None:
         lists.append(_joined([_good("the node list", nodes, options, node_list=True)]))
-    return _assemble([part], options.bipartite, lists, 0)
+    return _with_times("the DataFrame", _assemble("the DataFrame", [part], options.bipartite, lists, 0), options, None)
 
 
 def _good(name: str, frame: DataFrame, options: ReadOptions, node_list: bool) -> InputPart:
-    part = _read_frame(name, frame, options, node_list, snapshot_if_changing)
+    table = TypedTable.of(name, frame, options, node_list)
+    part = _read_table(name, table, options, node_list, snapshot_if_changing)
     part.bad.settle(part.row_count, None)
     return part
 
 
-def _read_frame(name: str, frame: DataFrame, options: ReadOptions, node_list: bool, freeze: Store | None) -> InputPart:
+def _read_table(name: str, table: TypedTable, options: ReadOptions, node_list: bool, freeze: Store | None) -> InputPart:
     """`freeze` is for a table whose rows can change while it is read."""
-    kinds = [field.dataType for field in frame.schema]
-    not_ids = [
-        at for at, kind in enumerate(kinds) if not isinstance(kind, (T.IntegralType, T.DecimalType, *TEXT_TYPES))
-    ]
-    columns = choose_node_columns(frame.columns) if node_list else choose(name, frame.columns, options, not_ids)
-    if freeze:
-        numbered = frame.toDF(*(f"c{at}" for at in range(len(kinds))))
-        frame = freeze(numbered.select(*(F.col(f"c{at}").alias(role) for role, at in columns.roles.items())))
-        places = {role: at for at, role in enumerate(columns.roles)}
-        checked = check_frame(name, frame, replace(columns, names=tuple(map(columns.name, places)), roles=places))
-    else:
-        checked = check_frame(name, frame, columns)
-    part = checked.part(checked.count(), columns)
+    frame = freeze(table.by_role()) if freeze else table.by_role()
+    refuse_two_spellings(name, frame, options.bipartite)
+    checked = replace(check_frame(name, frame, table.columns, options.rules()), integer_ids=table.has_integer_ids)
+    part = checked.part(checked.count(), table.columns)
     if not node_list:
-        doubt_numbered_columns(name, columns.names, part.row_count + part.bad.count, options)
-    return part
+        doubt_numbered_columns(name, table.columns.names, part.row_count + part.bad.count, options)
+    return replace(part, nanosecond_keys=table.nanosecond_keys)
 
 
 def _read_parts(
-    spark: SparkSession, path: str, options: ReadOptions, node_list: bool, store: Store | None
+    spark: SparkSession, source: Source, options: ReadOptions, node_list: bool, store: Store | None
 ) -> list[InputPart]:
-    source = find(path, options, spark, node_list)
     if is_small(source, options):
         return parse_and_upload(spark, source, options, node_list)
     if source.copies:
@@ -136,18 +143,22 @@ def _read_parts(
     if source.format in LINES:
         with _explained(source, options, opening=False):
             return read_line_files(spark, source, options, node_list, freeze)
-    with _explained(source, options, opening=True):
-        frame = load_table(spark, source, options)
-        frame.schema  # noqa: B018 (Spark Connect opens the table only now)
+    try:
+        with _explained(source, options, opening=True):
+            tables = open_tables(spark, source, options, node_list)
+    except NeedsDriver as reason:
+        return read_on_driver(spark, source, options, node_list, str(reason))
+    parts = []
     with _explained(source, options, opening=False):
-        frame = frame.where(options.where) if options.where else frame
-        if source.format == "table":
-            table_files.refuse_dropping_options(frame, source.name)
-        if not source.listed:
-            table_files.refuse_lost_files(frame, source.name)
-        part = _read_frame(source.name, frame, options, node_list, freeze)
-    part.columns.announce(source.name, {"parquet": "Parquet", "orc": "ORC"}.get(source.format, source.format))
-    return [part]
+        for table in tables:
+            table = replace(table, frame=table.frame.where(options.where)) if options.where else table
+            if source.format == "table":
+                table_files.refuse_dropping_options(table.frame, source.name)
+            if not source.listed:
+                table_files.refuse_lost_files(table.frame, source.name)
+            parts.append(_read_table(source.name, table, options, node_list, freeze))
+    parts[0].columns.announce(source.name, {"parquet": "Parquet", "orc": "ORC"}.get(source.format, source.format))
+    return parts
 
 
 @contextmanager
@@ -181,8 +192,12 @@ def _explained(source: Source, options: ReadOptions, opening: bool) -> Iterator[
         raise RuntimeError(f"Reading {source.name} failed: {whole}") from None
 
 
-def _assemble(parts: Sequence[InputPart], bipartite: bool, lists: list[DataFrame], skipped_rows: int) -> SparkEdges:
+def _assemble(
+    name: str, parts: Sequence[InputPart], bipartite: bool, lists: list[DataFrame], skipped_rows: int
+) -> SparkEdges:
     rows, row_count = _joined(parts), sum(part.row_count for part in parts)
+    if any(part.has_decimal_ids for part in parts):
+        warn_of_trailing_zeros(name, _decimal_ids(rows))
     kind = dict(rows.dtypes)["src"]
     lists = [*lists, *(part.nodes for part in parts if part.nodes is not None)]
     for part in parts:
@@ -194,6 +209,20 @@ def _assemble(parts: Sequence[InputPart], bipartite: bool, lists: list[DataFrame
         rules.warn_of_two_modes(suspect)
     nodes = reduce(lambda first, second: first.unionByName(second), fitted) if fitted else None
     return SparkEdges(rows, row_count, nodes, bipartite, skipped_rows, parts[0].columns.by)
+
+
+def _with_times(name: str, edges: SparkEdges, options: ReadOptions, bad_rows: str | None) -> SparkEdges:
+    if options.time is None:
+        return edges
+    rows, times, bad = settle_times(edges.rows, name, options)
+    row_count = edges.row_count - bad.count
+    bad.settle(row_count, bad_rows)
+    return replace(edges, rows=rows, row_count=row_count, times=times, skipped_rows=edges.skipped_rows + bad.count)
+
+
+def _decimal_ids(rows: DataFrame) -> list[str]:
+    ids = rows.select(F.explode(F.array("src", "dst")).alias("id")).where(matches(F.col("id"), DECIMAL_ID))
+    return [row.id for row in ids.distinct().take(MOST_DECIMAL_IDS)]
 
 
 def _ends_share_an_id(rows: DataFrame, row_count: int) -> bool:
@@ -218,14 +247,29 @@ def _joined(parts: Sequence[InputPart]) -> DataFrame:
     if any(BOTH_WAYS in frame.columns for frame in frames):
         frames = [one if BOTH_WAYS in one.columns else one.withColumn(BOTH_WAYS, F.lit(False)) for one in frames]
     shared = [role for role in frames[0].columns if all(role in frame.columns for frame in frames)]
+    finer = {role for part in filled for role in part.nanosecond_keys}
+    frames = [_in_nanoseconds(frame, finer) for frame in frames]
     for role in filter(is_key, shared):
         if len(kinds := {dict(frame.dtypes)[role] for frame in frames}) > 1:
             common = "bigint" if kinds <= set(_ID_TYPES) - {"string"} else "string"
             frames = [frame.withColumn(role, F.col(role).cast(common)) for frame in frames]
     rows = reduce(lambda first, second: first.union(second), (frame.select(*shared) for frame in frames))
+    for role in sorted(finer):
+        if rows.where(F.col(role) % 1000 != 0).isEmpty():
+            rows = rows.withColumn(role, F.timestamp_micros(F.expr(f"{role} div 1000")))
+        else:
+            log.warning(
+                "Spark has no times as fine as those of '%s', so those keys are nanoseconds since 1970.",
+                parts[0].columns.name(role),
+            )
     if kind == "string" and all(part.integer_ids for part in parts):
         return _with_ids(rows, "bigint")
     return rows
+
+
+def _in_nanoseconds(frame: DataFrame, keys: Collection[str]) -> DataFrame:
+    timestamps = [role for role in keys if dict(frame.dtypes)[role] == "timestamp"]
+    return frame.withColumns({role: F.unix_micros(role) * 1000 for role in timestamps}) if timestamps else frame
 
 
 def _fit(nodes: DataFrame, kind: str, bipartite: bool) -> DataFrame:

@@ -8,15 +8,19 @@ from __future__ import annotations
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, partial, reduce
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache, partial
 from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import StringType, StructField, StructType
 
 from quadspark.errors import InputError
 from quadspark.input import listing
+from quadspark.input.sources import Source
+from quadspark.input.spark.checks import quoted
 from quadspark.runtime import storage
 from quadspark.runtime.credentials import redact
 from quadspark.runtime.properties import hadoop_setting
@@ -24,6 +28,12 @@ from quadspark.runtime.properties import hadoop_setting
 _PATH_FILTER = "mapreduce.input.pathFilter.class"
 # Whatever the session or --reader-option says, a damaged file must not pass for a short one.
 _STRICT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
+# Spark 3 would refuse dates before 1582 in Parquet files that it did not write. Arrow reads them as they are.
+REBASE_MODES = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+
+
+class NeedsDriver(Exception):
+    """Spark cannot read these files."""
 
 
 def load_listed(
@@ -31,19 +41,54 @@ def load_listed(
     format: str,
     options: Mapping[str, str],
     listed: listing.Listing,
-    files: Iterable[storage.Entry],
+    files: Sequence[storage.Entry],
+    schema: StructType | None = None,
 ) -> DataFrame:
-    """One table of all the files. A column that some of them lack is null there."""
-    frames = []
-    for group in by_partitioning(listed, files):
-        base, keys = _partitioning(listed.root, posixpath.dirname(group[0].path))
-        how = {"basePath": storage.spark_path(base)} if keys else {"recursiveFileLookup": "true"}
-        reader = spark.read.format(format).options(**{**how, **options, **_STRICT})
-        own_paths = [file.path for file in group]
-        frames.append(storage.load_exactly(reader, _fewest_paths(group, base, listed.child_counts), own_paths))
-        if hadoop_setting(spark, _PATH_FILTER) and not options:
-            _refuse_filtered_files(frames[-1], group)
-    return reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), frames)
+    """One table of files that `by_partitioning` has grouped."""
+    base, keys = _partitioning(listed.root, posixpath.dirname(files[0].path))
+    how = {"basePath": storage.spark_path(base)} if keys else {"recursiveFileLookup": "true"}
+    reader = spark.read.format(format).options(**{**how, **options, **_STRICT})
+    reader = reader if schema is None else reader.schema(schema)
+    frame = storage.load_exactly(reader, _fewest_paths(files, base, listed.child_counts), [file.path for file in files])
+    if hadoop_setting(spark, _PATH_FILTER) and options.keys() <= REBASE_MODES.keys():
+        _refuse_filtered_files(frame, files)
+    return frame
+
+
+def with_exact_partitions(
+    frame: DataFrame,
+    source: Source,
+    format: str,
+    options: Mapping[str, str],
+    files: Sequence[storage.Entry],
+    wanted: Collection[str],
+) -> tuple[DataFrame, dict[str, str]]:
+    """Keep the text of the `wanted` key=value folders whose values Spark's own guess of their type would change.
+
+    That guess makes 7 of 007, and reads a time in the session's zone. It stays for --where to compare with. Returns
+    the table with a further column for each such key, and the names of those columns.
+    """
+    assert source.listed
+    _, keys = _partitioning(source.listed.root, posixpath.dirname(files[0].path))
+    guessed = {key: kind for key, kind in frame.dtypes if key in wanted and key in map(unquote, keys)}
+    changed = [key for key, kind in guessed.items() if kind != key_type(source, key) or _has_padding(source, key)]
+    if not changed:
+        return frame, {}
+    schema = StructType([StructField(one.name, StringType()) if one.name in changed else one for one in frame.schema])
+    texts = {key: f"_quadspark_folder_{at}" for at, key in enumerate(changed)}
+    frame = load_listed(frame.sparkSession, format, options, source.listed, files, schema)
+    frame = frame.withColumns({texts[key]: quoted(key) for key in changed})
+    return frame.withColumns({key: F.expr(f"try_cast({texts[key]} AS {guessed[key]})") for key in changed}), texts
+
+
+def key_type(source: Source, key: str) -> str:
+    """The type of a key=value folder's column as a key of --by, which is the same on every engine."""
+    return {"int32": "int", "int64": "bigint", "string": "string"}.get(str(source.partition_types[key]), "date")
+
+
+def _has_padding(source: Source, key: str) -> bool:
+    is_integer = key_type(source, key) in ("int", "bigint")
+    return is_integer and any(value and value != str(int(value)) for value in source.partition_values[key])
 
 
 def by_partitioning(listed: listing.Listing, files: Iterable[storage.Entry]) -> list[list[storage.Entry]]:

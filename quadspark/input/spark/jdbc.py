@@ -29,13 +29,14 @@ _DRIVERS = {
 }
 # Without a fetch size, PostgreSQL's driver holds a whole partition in memory, and Oracle's fetches ten rows at a time.
 _DEFAULTS = {"fetchsize": "10000"}
+PARTITIONING = ("partitioncolumn", "lowerbound", "upperbound", "numpartitions")
 # Spark takes its own options in any letter case, while those that it passes on to the driver must keep theirs.
-_OURS = ("url", "dbtable", "query", "driver", *_DEFAULTS)
+_OURS = ("url", "dbtable", "query", "driver", "customschema", "sessioninitstatement", *PARTITIONING, *_DEFAULTS)
 # In the last case Java has found only Spark's own wrapper of a driver that an earlier read named.
 _NO_DRIVER = ("No suitable driver", "ClassNotFoundException", "DriverWrapper.<init>")
 
 
-def load_jdbc(spark: SparkSession, path: str, given: Mapping[str, str]) -> DataFrame:
+def jdbc_options(path: str, given: Mapping[str, str]) -> dict[str, str]:
     """`path` is the URL, or the table if the URL is among the options."""
     options = _DEFAULTS | {name.lower() if name.lower() in _OURS else name: value for name, value in given.items()}
     has_table = "dbtable" in options or "query" in options
@@ -45,6 +46,10 @@ def load_jdbc(spark: SparkSession, path: str, given: Mapping[str, str]) -> DataF
         options["dbtable"], has_table = path, True
     if not has_table or "url" not in options:
         raise InputError("For JDBC, give the jdbc: URL as the input, and the table as --reader-option dbtable=NAME.")
+    return options
+
+
+def load_jdbc(spark: SparkSession, options: dict[str, str]) -> DataFrame:
     driver = options.get("driver") or _DRIVERS.get(options["url"].removeprefix("jdbc:").partition(":")[0].lower())
     if driver and (frame := _with_driver(spark, _streaming(driver, options) | {"driver": driver})) is not None:
         return frame

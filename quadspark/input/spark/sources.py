@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
 
+from quadspark.edges import is_key
 from quadspark.errors import InputError
 from quadspark.input.columnar import count_rows
 from quadspark.input.listing import is_hidden
@@ -20,11 +23,15 @@ from quadspark.input.rows.arrow_checks import cast_exactly
 from quadspark.input.rows.columns import ID_ROLES
 from quadspark.input.rows.parts import InputPart
 from quadspark.input.sources import COLUMNAR, LINES, TYPED_FILES, Source
-from quadspark.input.spark.files import by_partitioning, load_listed, load_unlisted
-from quadspark.input.spark.jdbc import load_jdbc
-from quadspark.input.spark.presumed import Layouts, Unlike, known_layouts, presumed_layouts
+from quadspark.input.spark.checks import quoted
+from quadspark.input.spark.files import NeedsDriver, by_partitioning, key_type, load_listed, with_exact_partitions
 from quadspark.input.spark.snapshot import Store
-from quadspark.input.spark.text import NeedsDriver, read_lines, single_byte_table
+from quadspark.input.spark.text.presumed import Layouts, Unlike, known_layouts, presumed_layouts
+from quadspark.input.spark.text.reader import read_lines, single_byte_table
+from quadspark.input.spark.typed.catalog import open_table
+from quadspark.input.spark.typed.database import open_database
+from quadspark.input.spark.typed.files import open_files
+from quadspark.input.spark.typed.table import TypedTable
 from quadspark.input.text.layout import TextLayout
 from quadspark.input.text.streams import COMPRESSION_SUFFIXES
 from quadspark.runtime import storage
@@ -47,31 +54,33 @@ def is_small(source: Source, options: ReadOptions) -> bool:
         return False
     if not 0 < len(source.files) <= _SMALL_FILES or sum(file.size for file in source.files) > SMALL_BYTES:
         return False
+    if source.format == "orc" and (options.time is not None or options.by):
+        return False  # Arrow reads ORC's times only from 1678 to 2261.
     if source.format in COLUMNAR:
         return count_rows(source) <= _SMALL_ROWS
     return source.format in LINES and not any(file.name.endswith(tuple(COMPRESSION_SUFFIXES)) for file in source.files)
 
 
-def load_table(spark: SparkSession, source: Source, options: ReadOptions) -> DataFrame:
+def open_tables(spark: SparkSession, source: Source, options: ReadOptions, node_list: bool) -> list[TypedTable]:
     if source.format == "jdbc":
-        return load_jdbc(spark, source.path, options.reader_options)
-    if source.listed:
-        _refuse_unshared(spark, source)
-        return load_listed(spark, source.format, options.reader_options, source.listed, source.files)
-    if source.format in TYPED_FILES:
-        return load_unlisted(spark, source.format, options.reader_options, source.path)
-    reader = spark.read.options(**options.reader_options)
+        return [open_database(spark, source, options, node_list)]
     if source.format == "table":
-        return reader.table(source.path.removeprefix("table:"))
+        return [open_table(spark, source, options, node_list)]
+    if source.format in TYPED_FILES:
+        _refuse_unshared(spark, source)
+        return open_files(spark, source, options, node_list)
     # A connector's input need not be a path: BigQuery's is dataset.table.
     is_path = not storage.is_remote(source.path) and os.path.exists(source.root)
-    return reader.format(source.format).load(storage.spark_path(source.path) if is_path else source.path)
+    reader = spark.read.options(**options.reader_options).format(source.format)
+    frame = reader.load(storage.spark_path(source.path) if is_path else source.path)
+    return [TypedTable.of(source.name, frame, options, node_list)]
 
 
 def read_line_files(
     spark: SparkSession, source: Source, options: ReadOptions, node_list: bool, freeze: Store | None
 ) -> list[InputPart]:
     """`freeze` is for a --where that may choose other rows each time."""
+    options = replace(options, folder_keys=list(source.partition_values))
     if layouts := presumed_layouts(source, options, node_list):
         with suppress(Unlike):
             return _read_as(spark, source, layouts, options, node_list, freeze, presumed=True)
@@ -104,7 +113,7 @@ def _read_as(
             _require_zstd(spark, load_listed(spark, "text", {}, source.listed, zstd[:1]))
         return [
             read_lines(
-                load_listed(spark, "text", {}, source.listed, files),
+                *_load_lines(spark, source, layout, files),
                 len(files),
                 source.name if len(groups) == 1 else source.name_of(files[0]),
                 layout,
@@ -116,6 +125,22 @@ def _read_as(
         ]
     except NeedsDriver as reason:
         return read_on_driver(spark, source, options, node_list, str(reason))
+
+
+def _load_lines(
+    spark: SparkSession, source: Source, layout: TextLayout, files: Sequence[storage.Entry]
+) -> tuple[DataFrame, dict[str, Column]]:
+    """The lines of the files, and the value of each role that a key=value folder fills."""
+    assert source.listed
+    folders, lines = layout.columns.folders, load_listed(spark, "text", {}, source.listed, files)
+    lines, texts = with_exact_partitions(lines, source, "text", {}, files, folders.values())
+    values = {}
+    for role, key in folders.items():
+        if key not in lines.columns and any(key in source.partition(file) for file in files):
+            raise NeedsDriver("key=value folders with other folders between them")
+        value = quoted(texts.get(key, key)) if key in lines.columns else F.lit(None).cast("string")
+        values[role] = value.cast(key_type(source, key)) if is_key(role) else value
+    return lines, values
 
 
 def _refuse_unshared(spark: SparkSession, source: Source) -> None:
@@ -167,7 +192,11 @@ def parse_and_upload(spark: SparkSession, source: Source, options: ReadOptions, 
         ids = (part.rows[role] for role in part.rows.column_names if role in ID_ROLES)
         fit = part.integer_ids and all(cast_exactly(column, pa.int64()) is not None for column in ids)
         nodes = None if part.nodes is None else upload(spark, part.nodes)
-        parts.append(replace(part, rows=upload(spark, part.rows), nodes=nodes, integer_ids=fit))
+        finer = tuple(field.name for field in part.rows.schema if getattr(field.type, "unit", None) == "ns")
+        rows = part.rows.cast(
+            pa.schema(one.with_type(pa.int64()) if one.name in finer else one for one in part.rows.schema)
+        )
+        parts.append(replace(part, rows=upload(spark, rows), nodes=nodes, integer_ids=fit, nanosecond_keys=finer))
     return parts
 
 

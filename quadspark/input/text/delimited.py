@@ -9,24 +9,37 @@ from itertools import islice
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows.columns import ColumnRoles, choose, choose_node_columns, numbered
+from quadspark.input.rows.names import is_list
 from quadspark.input.rows.parts import Declared
-from quadspark.input.rows.values import NUMBER, PADDING, WRITTEN_NUMBER, is_date, is_number
+from quadspark.input.rows.times.spellings import is_date
+from quadspark.input.rows.values import NUMBER, PADDING, WRITTEN_NUMBER, is_number
 from quadspark.input.text import doubts
 from quadspark.input.text.comments import MARKERS, Comments, certain_comments, settle_markers, starts_with
 from quadspark.input.text.delimiters import guess_dialect
 from quadspark.input.text.dialect import NO_DELIMITER, Dialect, usual_width
 from quadspark.input.text.doubts import Body
 from quadspark.input.text.header import Row, Sample, find_start, names_columns
-from quadspark.input.text.layout import SAMPLE_ROWS, TextLayout
+from quadspark.input.text.layout import SAMPLE_ROWS, HeaderFile, TextLayout
 
 # An edge list of numbers has at most a weight and a time after the ends; longer rows are an adjacency list.
 _MOST_OPTIONAL_FIELDS = 4
 
 
 def sniff_delimited(
-    name: str, lines: list[str], whole: bool, options: ReadOptions, node_list: bool, model: TextLayout | None
+    name: str,
+    lines: list[str],
+    whole: bool,
+    options: ReadOptions,
+    node_list: bool,
+    model: TextLayout | None,
+    header_file: HeaderFile | None,
 ) -> TextLayout | None:
-    """None if there are no rows. `model` is the layout of a larger file of the same input."""
+    """None if there are no rows.
+
+    `model` is the layout of a larger file of the same input. `header_file` names the columns, unless the file does.
+    """
+    if header_file:
+        options = replace(options, header=None, delimiter=options.delimiter or _delimiter_of(header_file))
     comments = certain_comments(options.comment)
     stated = re.fullmatch(r'"?sep=(\W)"?\W*', lines[0])  # Excel's
     delimiter = options.delimiter or (stated and stated[1])
@@ -41,7 +54,7 @@ def sniff_delimited(
     if not sample.rows:
         return None
 
-    fallback = None
+    fallback = False if header_file else None
     if model and model.header in (None, lines[sample.rows[0].number]):
         fallback = model.header is not None
     start, headed = find_start(sample, fallback)
@@ -52,14 +65,17 @@ def sniff_delimited(
     body = [row.fields for row in sample.rows[start + headed :]]
     first = sample.rows[start + headed]
     header = sample.rows[start] if headed else sample.commented_header(first) if options.header is None else None
-    columns = _columns(sample, header, body, model)
+    header_file = None if header else header_file
+    columns = _columns(sample, Row(-1, dialect.split(header_file.line)) if header_file else header, body, model)
+    is_unnamed = header is None and header_file is None
     doubted = [
         *doubts.of_ids(name, body, columns),
         *(() if options.decimal else doubts.of_weights(name, body, columns)),
     ]
-    if header is None and not node_list and model is None and not options.insist_on_edges:
+    if is_unnamed and not node_list and model is None and not options.insist_on_edges:
         doubted += doubts.of_columns(name, body, columns, options)
-    if header is None and not node_list and options.header is None:
+        doubted += doubts.of_ratings(name, body, dialect.delimiter, options)
+    if is_unnamed and not node_list and options.header is None:
         doubted += doubts.of_first_row(
             name, body, lambda: sum(not ignored(line) for line in lines[first.number :]), whole
         )
@@ -71,7 +87,7 @@ def sniff_delimited(
         lead=tuple(lines[: first.number]),
         header=header and lines[header.number],
         header_repeats=headed and sample.header_repeats(sample.rows[start]),
-        most_fields=len(columns.names) if headed else _most_fields(sample, body),
+        most_fields=_most_named_fields(columns, body) if headed or header_file else _most_fields(sample, body),
         decimal=options.decimal or _decimal_mark(name, columns, body, model),
         multiline=any("\n" in record for record in filled.values()),
         declared=Declared(bipartite=columns.declare_two_modes),
@@ -79,7 +95,13 @@ def sniff_delimited(
         doubts=tuple(doubted),
         first_row=lines[first.number],
         title_lines=start,
+        header_file=header_file,
     )
+
+
+def _delimiter_of(header_file: HeaderFile) -> str | None:
+    dialect = guess_dialect(header_file.name, [header_file.line], lambda fields: True)
+    return dialect.delimiter if dialect else None
 
 
 def _dialect(
@@ -156,6 +178,20 @@ def _refuse_triples(name: str, below: Body) -> None:
             f"Column 3 of {name} shares ids with column 1, and column 2 does not. "
             "Name the ends of an edge, as in --src 1 --dst 3, or pass --format sif if a row may have several targets."
         )
+
+
+def _most_named_fields(columns: ColumnRoles, body: Body) -> int:
+    """A row has no more fields than its header, unless the last name there stands for a list, as JODIE's does."""
+    last, widths = len(columns.names) - 1, set(map(len, body))
+    if (
+        len(widths) > 1
+        or last in columns.roles.values()
+        or not all(is_number(field) for row in body for field in row[last:])
+    ):
+        return len(columns.names)
+    # A decimal comma would leave only whole numbers.
+    has_points = any("." in field for row in body for field in row[last + 1 :])
+    return max(len(columns.names), *widths) if has_points or is_list(columns.names[last]) else len(columns.names)
 
 
 def _most_fields(sample: Sample, body: Body) -> int | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
@@ -14,6 +15,8 @@ Body = Sequence[list[str]]
 
 _NULLS = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>"}
 _LONG_COUNT = 30  # so many sources in a row seldom have exactly one edge each
+_MANY_RATINGS = 150
+_STARS = {spelled for half in range(1, 11) for spelled in (f"{half / 2:g}", f"{half / 2:.1f}")}
 
 
 def of_columns(name: str, body: Body, columns: ColumnRoles, options: ReadOptions) -> Iterator[str]:
@@ -23,7 +26,8 @@ def of_columns(name: str, body: Body, columns: ColumnRoles, options: ReadOptions
         return
     first, second, third = ([row[at] for row in rows] for at in range(3))
     recur = overlap(first, third) > 0.3 or (len(set(third)) > 20 and 2 * len({*first} & {*third}) > len(set(first)))
-    if recur and 4 * len(set(second)) <= len(rows) and not any(map(is_number, second)):
+    are_named_relations = recur and 4 * len(set(second)) <= len(rows) and not any(map(is_number, second))
+    if are_named_relations or _are_numbered_triples(first, second, third):
         yield (
             f"The ends of the edges in {name} are taken from columns 1 and 2, but column 2 looks like a relation. "
             "If it is, pass --src 1 --dst 3; if not, --src 1 --dst 2."
@@ -41,6 +45,27 @@ def of_columns(name: str, body: Body, columns: ColumnRoles, options: ReadOptions
         yield (
             f"The ends of the edges in {name} are taken from columns 1 and 2, but column 1 looks like a time or a row "
             "number. If it is, pass --src 2 --dst 3; if not, --src 1 --dst 2."
+        )
+
+
+def of_ratings(name: str, body: Body, delimiter: str, options: ReadOptions) -> Iterator[str]:
+    """Without a header: whether numbered users rate numbered items, as in the files of MovieLens."""
+    if options.bipartite or options.directed or len(body) < _LONG_COUNT or min(map(len, body)) < 3:
+        return
+    if not all(id.isdecimal() for row in body for id in row[:2]) or not all(row[2] in _STARS for row in body):
+        return
+    (commonest, _), *others = Counter(float(row[2]) for row in body).most_common()
+    pairs = {(int(row[0]), int(row[1])) for row in body}
+    users, items = zip(*pairs, strict=True)
+    may_share_ids = max(min(users), min(items)) <= min(max(users), max(items))
+    are_mutual = sum(pair[::-1] in pairs for pair in pairs if pair[0] != pair[1]) > len(pairs) / 2
+    has_times = all(row[3:] and re.fullmatch(r"[0-9]{9,13}(\.0)?", row[3]) for row in body)
+    # Counts, which also run from 1, are mostly 1. And no one has a tie to themselves.
+    are_stars = commonest >= 3 and (len(body) >= _MANY_RATINGS or any(map(int.__eq__, users, items)))
+    if len(others) > 1 and may_share_ids and not are_mutual and (delimiter == "::" or has_times or are_stars):
+        yield (
+            f"{name} looks like ratings, and user 1 and item 1 are taken as the same node. "
+            "If they are different nodes, pass --bipartite; if not, --src 1 --dst 2."
         )
 
 
@@ -101,6 +126,19 @@ def overlap(first: Sequence[str], second: Sequence[str]) -> float:
 def counts_up(column: Sequence[str]) -> bool:
     numbers = all(re.fullmatch("[0-9]{1,18}", field) for field in column)
     return numbers and all(int(a) + 1 == int(b) for a, b in pairwise(column))
+
+
+def _are_numbered_triples(first: Sequence[str], second: Sequence[str], third: Sequence[str]) -> bool:
+    """Whether columns 1 and 3 draw on one range of numbers, and column 2 on a much smaller one."""
+    if len(first) < _LONG_COUNT or not all(re.fullmatch("[0-9]{1,18}", field) for field in (*first, *second, *third)):
+        return False
+    heads, relations, tails = ({int(field) for field in column} for column in (first, second, third))
+    # In a file that is sorted by its heads, the first rows show only the least of those.
+    entities = [tails] if _never_falls(first) else [heads, tails]
+    have_one_range = max(heads) <= 2 * max(tails) and all(max(tails) <= 2 * max(own) for own in entities)
+    are_fewer = all(2 * max(relations) <= max(own) and len(relations) < len(own) for own in entities)
+    repeat = 2 * len(relations) <= len(second)
+    return have_one_range and are_fewer and repeat and 2 * min(tails) < max(tails) and not _never_falls(third)
 
 
 def _never_falls(numbers: Sequence[str]) -> bool:

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows import names
-from quadspark.input.rows.values import is_date, is_number
+from quadspark.input.rows.times.spellings import is_date
+from quadspark.input.rows.values import is_number
 from quadspark.input.text.dialect import Dialect, usual_width
 
 _MOST_TITLE_ROWS = 30
@@ -74,6 +75,8 @@ class Sample:
         if len(header.fields) < 2 or usual_width([row.fields for row in body]) != len(header.fields) + 1:
             return False
         column = [row.fields[0] for row in body]
+        if names.is_list(header.fields[-1]) and self.named(header):
+            return False
         if any(map(is_number, header.fields)) or len(set(column)) < len(column) or self.recurs(header):
             return False
         numbers = all(map(str.isdecimal, column))

@@ -6,9 +6,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
+from quadspark.input.options import ValueRules
 from quadspark.input.rows.columns import ID_ROLES, ColumnRoles
 from quadspark.input.rows.parts import Declared
+from quadspark.input.rows.spellings import DECIMAL_ID
 from quadspark.input.rows.values import INTEGER, R_INTEGER, is_number
 from quadspark.input.text import streams
 from quadspark.input.text.comments import Comments
@@ -17,6 +20,13 @@ from quadspark.input.text.dialect import NO_DELIMITER, Dialect
 from quadspark.runtime.progress import log
 
 SAMPLE_ROWS = 300
+
+
+class HeaderFile(NamedTuple):
+    """A header that has a file to itself, as in Neo4j's exports."""
+
+    name: str
+    line: str
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class TextLayout:
     declared: Declared = field(default_factory=Declared)
     zero_row: str | None = None  # a pattern for the rows that are a matrix's stored zeros
     integer_ids: bool = False  # JSON numbers
+    rules: ValueRules = field(default_factory=ValueRules)
+    header_file: HeaderFile | None = None
     # What the head looked like. Files that differ only here are read together.
     sample: Sequence[Sequence[str]] = field(default=(), compare=False)
     doubts: tuple[str, ...] = field(default=(), compare=False)
@@ -59,6 +71,10 @@ class TextLayout:
         """The ids in the head, for each end."""
         ends = [at for role, at in self.columns.roles.items() if role in ID_ROLES]
         return tuple([row[at] for row in self.sample if at < len(row)] for at in ends)
+
+    @cached_property
+    def has_decimal_ids(self) -> bool:
+        return any(re.match(DECIMAL_ID, id.strip("'")) for end in self.sample_ids for id in end)  # JSON's are in quotes
 
     @property
     def expands_exponents(self) -> bool:
@@ -85,7 +101,10 @@ class TextLayout:
         how = [kind or f"{split} text, {self.encoding.replace('cp125', 'windows-125')}"]
         if self.title_lines:
             how.append(f"title skipped ({self.title_lines} line{'s' if self.title_lines > 1 else ''})")
-        how.append("no header" if self.header is None else f"header on line {self.lead.index(self.header) + 1}")
+        if self.header_file:
+            how.append(f"header in {self.header_file.name}")
+        else:
+            how.append("no header" if self.header is None else f"header on line {self.lead.index(self.header) + 1}")
         how += (["decimal commas"] if self.decimal == "," else []) + (["two-mode"] if self.declared.bipartite else [])
         third = [row[2] for row in self.sample if len(row) > 2]
         self.columns.announce(name, ", ".join(how), numbers_third=bool(third) and all(map(is_number, third)))

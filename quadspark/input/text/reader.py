@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import chain, islice
@@ -22,7 +22,7 @@ from quadspark.input.rows.arrow_checks import check, is_text, matches
 from quadspark.input.rows.columns import ID_ROLES
 from quadspark.input.rows.keys import empty_as_null
 from quadspark.input.rows.parts import InputPart
-from quadspark.input.rows.values import R_INTEGER, BadRows, Problem
+from quadspark.input.rows.values import R_INTEGER, Problem
 from quadspark.input.text import streams
 from quadspark.input.text.layout import TextLayout
 
@@ -101,11 +101,9 @@ def _read_block(block: Block, first: int, name: str, layout: TextLayout) -> Inpu
         first += above
     if isinstance(block, bytes) and (fields := _read_regular(block, layout)):
         count = len(next(iter(fields.values())))
-        rows, bad = check(
-            fields, np.zeros(count, np.int8), layout.decimal, lambda row: ("", ""), declared=layout.declared
-        )
-        if not bad.count:
-            return _part(rows, bad, layout)
+        part = _checked(fields, np.zeros(count, np.int8), lambda row: ("", ""), layout)
+        if not part.bad.count:
+            return part
 
     lines = _lines(block)
     kept = ~matches(lines, layout.ignored)
@@ -126,11 +124,15 @@ def _read_block(block: Block, first: int, name: str, layout: TextLayout) -> Inpu
     def show(row: int) -> tuple[str, str]:
         return f"{name}, line {first + numbers[row] + 1},", lines[row].as_py()
 
-    return _part(*check(fields, problems, layout.decimal, show, declared=layout.declared), layout, int(zeros.sum()))
+    return replace(_checked(fields, problems, show, layout), zeros=int(zeros.sum()))
 
 
-def _part(rows: pa.Table, bad: BadRows, layout: TextLayout, zeros: int = 0) -> InputPart:
-    return InputPart(rows, len(rows), layout.columns, bad, layout.declared, None, layout.integer_ids, zeros)
+def _checked(
+    fields: Fields, problems: np.ndarray, show: Callable[[int], tuple[str, str]], layout: TextLayout
+) -> InputPart:
+    rows, bad = check(fields, problems, layout.rules, layout.decimal, show, declared=layout.declared)
+    part = InputPart(rows, len(rows), layout.columns, bad, layout.declared, integer_ids=layout.integer_ids)
+    return replace(part, has_decimal_ids=layout.has_decimal_ids)
 
 
 def _has_zeros(block: bytes, layout: TextLayout) -> bool:
@@ -272,7 +274,11 @@ def _read_regular_json(block: bytes, layout: TextLayout) -> Fields | None:
     keys = {role: layout.columns.name(role) for role in layout.columns.roles}
     try:
         row = json.loads(block[: block.find(b"\n")])
-        numbers = {role: pa.int64() if role in ID_ROLES or is_key(role) else pa.float64() for role in keys}
+        # A double would round a time in nanoseconds.
+        is_float = {
+            role: role == "weight" or (role == "time" and type(row[key]) is float) for role, key in keys.items()
+        }
+        numbers = {role: pa.float64() if is_float[role] else pa.int64() for role in keys}
         kinds = {key: pa.string() if isinstance(row[key], str) else numbers[role] for role, key in keys.items()}
         table = arrow_json.read_json(
             pa.BufferReader(block),

@@ -13,11 +13,17 @@ from quadspark.input.text import declarations, streams
 from quadspark.input.text.comments import Comments
 from quadspark.input.text.delimited import sniff_delimited
 from quadspark.input.text.dialect import SPACES, Dialect
-from quadspark.input.text.layout import SAMPLE_ROWS, TextLayout
+from quadspark.input.text.layout import SAMPLE_ROWS, HeaderFile, TextLayout
 
 
 def sniff(
-    name: str, head: streams.Head, format: str, options: ReadOptions, node_list: bool, model: TextLayout | None = None
+    name: str,
+    head: streams.Head,
+    format: str,
+    options: ReadOptions,
+    node_list: bool,
+    model: TextLayout | None = None,
+    header_file: HeaderFile | None = None,
 ) -> TextLayout | None:
     """None if the file has no rows."""
     encoding = streams.choose_encoding(name, head, options.encoding)
@@ -27,7 +33,7 @@ def sniff(
     if not any(line.strip() for line in lines):
         layout = None
     elif format == "text":
-        layout = sniff_delimited(name, lines, head.whole, options, node_list, model)
+        layout = sniff_delimited(name, lines, head.whole, options, node_list, model, header_file)
     elif format == "json":
         layout = _json(name, lines, options, node_list, model)
     elif node_list:
@@ -37,7 +43,16 @@ def sniff(
     if layout is None and not head.whole:
         raise InputError(f"{name} has no rows in its first {len(head.data) >> 10:,} kB. Remove what stands above them.")
     assumed = not options.encoding and encoding == "utf-8" and head.data.isascii()
-    return layout and replace(layout, encoding=encoding, encoding_assumed=assumed, compression=head.compression)
+    if layout is None:
+        return None
+    rules = options.rules(dash_is_name=_has_punctuation_as_ids(layout))
+    return replace(layout, encoding=encoding, encoding_assumed=assumed, compression=head.compression, rules=rules)
+
+
+def _has_punctuation_as_ids(layout: TextLayout) -> bool:
+    """Whether marks such as ! and ; are nodes, as they are in a network of the words of a text."""
+    ids = {id.strip("'") if layout.format == "json" else id for end in layout.sample_ids for id in end}
+    return len(ids & set(",;:!()'\"&+=")) > 1
 
 
 def _json(name: str, lines: list[str], options: ReadOptions, node_list: bool, model: TextLayout | None) -> TextLayout:

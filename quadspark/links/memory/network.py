@@ -34,7 +34,7 @@ class MemoryNetwork:
         self._ids, self._sides = _ordered_nodes(edges)
         src, dst = (self._numbers(edges.rows[end], end, "edges") for end in SIDES)
         is_link = src != dst
-        times = to_numpy(edges.rows["time"])[is_link] if "time" in edges.rows.column_names else None
+        times = to_numpy(edges.rows["time"], np.float64)[is_link] if "time" in edges.rows.column_names else None
         keys, times = merge_repeats(pair_keys(np.minimum(src, dst), np.maximum(src, dst))[is_link], times, "min")
         self.graph = MemoryGraph(*ends_of(keys), self._sides, edges.bipartite, times, threads)
 

@@ -38,7 +38,11 @@ class SparkNetwork:
         rows = self._numbered(self._numbered(edges.rows, "src", "node"), "dst", "neighbour")
         rows, ends = rows.where(F.col("node") != F.col("neighbour")), ordered_ends()
         timed = "time" in edges.rows.columns
-        merged = rows.groupBy(*ends).agg(F.min("time").alias("time")) if timed else rows.select(*ends).distinct()
+        merged = (
+            rows.groupBy(*ends).agg(F.min("time").cast("double").alias("time"))
+            if timed
+            else rows.select(*ends).distinct()
+        )
         sides = self._numbers.select("node", "side")
         self.graph = SparkGraph(self._keep(merged), sides, size, edges.bipartite, settings, slots, cache)
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy, to_table
 from quadspark.edges import SIDES, EdgeStream, LocalEdges, is_key, key_roles
@@ -19,11 +19,14 @@ from quadspark.engines.memory.counts import Counted
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import Request, rescaled
 from quadspark.results import summary
-from quadspark.results.groups import scales, windows
+from quadspark.results.groups import keys, scales
 from quadspark.results.groups.names import key_names
+from quadspark.results.groups.windows import Windows
 from quadspark.settings import Settings
 
 ROWS_PER_BATCH = 1 << 20
+# The rows of a turn, as a share of the input's. Those stay in memory beside it.
+SHARE_IN_TURN, FEWEST_ROWS_IN_TURN = 0.5, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class LocalGroups:
 
     def decoded(self, columns: Mapping[str, Any], *ids: str) -> dict[str, Any]:
         """The keys of each row, and then its columns, with the original ids in those that `ids` names."""
-        keys = self.key_columns(self.numbers(columns[ids[0]]))
-        return {**keys, **columns, **{name: self.ids(columns[name]) for name in ids}}
+        own_keys = self.key_columns(self.numbers(columns[ids[0]]))
+        return {**own_keys, **columns, **{name: self.ids(columns[name]) for name in ids}}
 
     def separated(self, graph: SimpleGraph, counted: Counted, request: Request) -> tuple[SimpleGraph, Counted]:
         """The counted union with its nodes in the order of their groups, and each group's weights on its own scale."""
@@ -73,8 +76,8 @@ class LocalGroups:
         numbers, count = self.numbers(graph.ids), len(self.keys)
         figures = summary.local_group_figures(columns, graph.sides, numbers, count)
         loops = (np.bincount(numbers, own, count).astype(np.int64) for own in (graph.loop_rows > 0, graph.loop_rows))
-        keys = {name: self.keys[name] for name in self.keys.column_names}
-        return to_table(keys | figures | summary.row_figures(self.row_counts, figures["edges"], *loops))
+        own_keys = {name: self.keys[name] for name in self.keys.column_names}
+        return to_table(own_keys | figures | summary.row_figures(self.row_counts, figures["edges"], *loops))
 
 
 class _Batch(NamedTuple):
@@ -82,60 +85,122 @@ class _Batch(NamedTuple):
     dst: np.ndarray
     carried: pa.Table  # weight and both_ways, where the rows have them
 
+    def taken(self, rows: np.ndarray) -> _Batch:
+        return _Batch(
+            self.src[rows],
+            self.dst[rows],
+            self.carried.take(to_arrow(rows)) if self.carried.num_columns else self.carried,
+        )
 
-def disjoint_union(
-    edges: LocalEdges | EdgeStream, settings: Settings, ordered: bool = False
-) -> tuple[LocalGroups, EdgeStream]:
-    """Reads all rows. With `ordered`, the ids of the union ascend within each group as the original ones do."""
-    dictionary, batches = IdDictionary(), deque[_Batch]()
-    keys: dict[str, list[pa.DictionaryArray]] = {}
-    times = []
-    for table in [edges.rows] if isinstance(edges, LocalEdges) else edges.batches:
-        for start in range(0, len(table), ROWS_PER_BATCH):
-            rows = table.slice(start, ROWS_PER_BATCH)
-            carried = [name for name in rows.column_names if name not in (*SIDES, "time") and not is_key(name)]
-            batches.append(_Batch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), rows.select(carried)))
-            for role in filter(is_key, rows.column_names):
-                keys.setdefault(role, []).append(_encoded(rows[role].combine_chunks()))
-            times += [to_numpy(rows["time"])] if settings.window else []
-    rest = edges if isinstance(edges, LocalEdges) else edges.rest()
 
-    names = key_names(rest, settings)
-    columns = [_ranked(keys.pop(role, []), rest.rows[role].type) for role in key_roles(rest.by)]
-    columns += [_windows(times, settings)] if settings.window else []
-    key_values, numbers = _combined(columns)
-    group_keys = pa.Table.from_arrays(key_values, names=names)
+class GroupedRows:
+    """All rows of an input, with the groups that each is in.
 
-    known_ids = dictionary.ids(np.arange(dictionary.finish()), rest.rows["src"].type)
-    positions = None
-    if ordered:
-        known_ids, positions = _ranked([_encoded(known_ids)], known_ids.type)
-    groups = LocalGroups(group_keys, np.bincount(numbers, minlength=len(group_keys)), known_ids)
+    With `ordered`, the ids of a union ascend within each group as the original ones do.
+    """
 
-    by_batch = np.split(numbers, offsets_of(np.array([len(batch.src) for batch in batches], np.int64))[1:-1])
+    def __init__(self, edges: LocalEdges | EdgeStream, settings: Settings, ordered: bool = False) -> None:
+        dictionary, batches = IdDictionary(), []
+        pieces: dict[str, list[pa.DictionaryArray]] = {}
+        for table in [edges.rows] if isinstance(edges, LocalEdges) else edges.batches:
+            for rows in _slices(table):
+                carried = [name for name in rows.column_names if name not in (*SIDES, "time") and not is_key(name)]
+                batches.append(_Batch(dictionary.add(rows["src"]), dictionary.add(rows["dst"]), rows.select(carried)))
+                for role in filter(is_key, rows.column_names):
+                    pieces.setdefault(role, []).append(keys.encoded(rows[role].combine_chunks()))
+        self.rest = edges if isinstance(edges, LocalEdges) else edges.rest()
+        self._known_ids = dictionary.ids(np.arange(dictionary.finish()), self.rest.rows["src"].type)
+        self._positions = None
+        if ordered:
+            self._known_ids, self._positions = keys.ranked([keys.encoded(self._known_ids)], self._known_ids.type)
 
-    def weighted_batches() -> Iterator[scales.WeightedRows]:
-        for batch, own in zip(batches, by_batch, strict=False):
-            yield _weighted_rows(batch, own, rest.bipartite)
+        times = _taken_times(edges) if settings.window else []
+        for at, own in enumerate(times):
+            if own.null_count:  # These rows are skipped.
+                kept = np.flatnonzero(to_numpy(own.is_valid(), bool))
+                batches[at], times[at] = batches[at].taken(kept), own.drop_null()
+                for column in pieces.values():
+                    column[at] = column[at].take(to_arrow(kept))
+        columns = [keys.ranked(pieces.pop(role, []), self.rest.rows[role].type) for role in key_roles(self.rest.by)]
+        if settings.window:
+            self._membership = keys.by_keys_and_windows(columns, times, Windows.of(settings.window, self.rest.times))
+        else:
+            self._membership = keys.by_keys(columns)
+        self.keys = pa.Table.from_arrays(self._membership.keys, names=key_names(self.rest, settings))
+        self.row_count, self.row_counts = len(self._membership.panes), self._membership.row_counts()
+        ends = offsets_of(np.array([len(batch.src) for batch in batches], np.int64))
+        self._batches = deque(zip(batches, np.split(self._membership.panes, ends[1:-1]), strict=False))
+        self._overlaps, self._merge = bool(settings.window and settings.window.overlaps), settings.merge
 
-    if rest.weighted:
-        largest = scales.largest_weights(weighted_batches, len(group_keys), rest.bipartite, settings.merge)
+    @property
+    def held_bytes(self) -> int:
+        """The memory that the rows take while windows that overlap are counted."""
+        held = (batch.src.nbytes + batch.dst.nbytes + batch.carried.nbytes + own.nbytes for batch, own in self._batches)
+        return sum(held) if self._overlaps else 0
 
-    def union_rows(batch: _Batch, own: np.ndarray) -> pa.Table:
-        first = own.astype(np.int64) * len(known_ids)
-        ends = (first + (codes if positions is None else positions[codes]) for codes in (batch.src, batch.dst))
-        rows = dict(zip(SIDES, ends, strict=True)) | {name: batch.carried[name] for name in batch.carried.column_names}
+    def turns(self) -> list[range]:
+        """The groups to count together. However much windows overlap, a turn has a bounded share of the rows."""
+        most = max(FEWEST_ROWS_IN_TURN, int(self.row_count * SHARE_IN_TURN)) if self._overlaps else self.row_count
+        before, turns = offsets_of(self.row_counts), [range(0)]
+        while (first := turns[-1].stop) < len(self.keys):
+            fitting = int(np.searchsorted(before, before[first] + most, "right")) - 1
+            turns.append(range(first, max(fitting, first + 1)))
+        return turns[1:] or turns
+
+    def union(self, turn: range | None = None) -> tuple[LocalGroups, EdgeStream]:
+        """The disjoint union of some groups, or of all. Reading the union of all frees the rows."""
+        turn = range(len(self.keys)) if turn is None else turn
+        own = slice(turn.start, turn.stop)
+        groups, rest = LocalGroups(self.keys[own], self.row_counts[own], self._known_ids), self.rest
+
+        def weighted_batches() -> Iterator[scales.WeightedRows]:
+            return (_weighted_rows(*copies, rest.bipartite) for copies in self._copies(turn, self._batches))
+
         if rest.weighted:
-            rows["weight"] = scales.scaled(_weighted_rows(batch, own, rest.bipartite), largest)
-        return to_table(rows)
+            largest = scales.largest_weights(weighted_batches, len(turn), rest.bipartite, self._merge)
 
-    def union_batches() -> Iterator[pa.Table]:
-        for own in by_batch[: len(batches)]:
-            yield union_rows(batches.popleft(), own)
+        def union_rows(batch: _Batch, numbers: np.ndarray) -> pa.Table:
+            first = numbers.astype(np.int64) * len(self._known_ids)
+            ends = (codes if self._positions is None else self._positions[codes] for codes in (batch.src, batch.dst))
+            rows = {end: first + codes for end, codes in zip(SIDES, ends, strict=True)}
+            rows |= {name: batch.carried[name] for name in batch.carried.column_names}
+            if rest.weighted:
+                rows["weight"] = scales.scaled(_weighted_rows(batch, numbers, rest.bipartite), largest)
+            return to_table(rows)
 
-    no_rows = {end: np.empty(0, np.int64) for end in SIDES} | ({"weight": np.empty(0)} if rest.weighted else {})
-    union_rest = replace(rest, rows=to_table({**no_rows}), nodes=None, by=(), labels=None)
-    return groups, EdgeStream(union_batches(), lambda: union_rest, rest.weighted)
+        freed = (self._batches.popleft() for _ in range(len(self._batches)))
+        batches = starmap(union_rows, self._copies(turn, freed if len(turn) == len(self.keys) else self._batches))
+        no_rows = {end: np.empty(0, np.int64) for end in SIDES} | ({"weight": np.empty(0)} if rest.weighted else {})
+        union_rest = replace(rest, rows=to_table({**no_rows}), nodes=None, by=(), labels=None)
+        return groups, EdgeStream(batches, lambda: union_rest, rest.weighted)
+
+    def _copies(self, turn: range, batches: Iterable[tuple[_Batch, np.ndarray]]) -> Iterator[tuple[_Batch, np.ndarray]]:
+        """A copy of each row for each of its groups in the turn, with that group's number there."""
+        if not self._overlaps:
+            yield from batches
+            return
+        first = np.maximum(self._membership.first_groups, turn.start) - turn.start
+        counts = np.minimum(self._membership.last_groups + 1, turn.stop) - turn.start - first
+        for batch, panes in batches:
+            rows = np.flatnonzero((counts > 0)[panes])
+            step = max(ROWS_PER_BATCH // int(counts.max()), 1)
+            for some in (rows[start : start + step] for start in range(0, len(rows), step)):
+                own_counts = counts[panes[some]]
+                places = offsets_of(own_counts)
+                numbers = np.arange(places[-1]) + np.repeat(first[panes[some]] - places[:-1], own_counts)
+                yield batch.taken(np.repeat(some, own_counts)), numbers
+
+
+def _slices(rows: Any) -> list[Any]:
+    return [rows.slice(start, ROWS_PER_BATCH) for start in range(0, len(rows), ROWS_PER_BATCH)]
+
+
+def _taken_times(edges: LocalEdges | EdgeStream) -> list[pa.Array]:
+    """The times of each batch. A stream lets go of them."""
+    whole = [edges.rows["time"].combine_chunks()] if isinstance(edges, LocalEdges) else edges.times()
+    times = [piece for column in whole for piece in _slices(column)]
+    whole.clear()
+    return times
 
 
 def _weighted_rows(batch: _Batch, groups: np.ndarray, bipartite: bool) -> scales.WeightedRows:
@@ -144,39 +209,3 @@ def _weighted_rows(batch: _Batch, groups: np.ndarray, bipartite: bool) -> scales
     if not bipartite:
         weights = np.where(batch.src == batch.dst, 0.0, weights)
     return scales.WeightedRows(groups, batch.src, batch.dst, weights)
-
-
-def _encoded(values: pa.Array | np.ndarray) -> pa.DictionaryArray:
-    return pc.dictionary_encode(to_arrow(values), null_encoding="encode")
-
-
-def _ranked(pieces: Sequence[pa.DictionaryArray], kind: pa.DataType) -> tuple[pa.Array, np.ndarray]:
-    """The distinct values of a column's pieces in order, and each row's position among them."""
-    values = pa.concat_arrays([pa.nulls(0, kind), *(piece.dictionary.cast(kind) for piece in pieces)])
-    distinct = _encoded(values)
-    order = to_numpy(pc.sort_indices(distinct.dictionary))
-    ranks = np.empty(len(order), np.uint32)
-    ranks[order] = np.arange(len(order))
-    ranks = ranks[to_numpy(distinct.indices)]
-    starts = offsets_of(np.array([len(piece.dictionary) for piece in pieces], np.int64))
-    positions = [ranks[start:][to_numpy(piece.indices)] for start, piece in zip(starts, pieces, strict=False)]
-    return distinct.dictionary.take(to_arrow(order)), np.concatenate([ranks[:0], *positions])
-
-
-def _windows(times: list[np.ndarray], settings: Settings) -> tuple[pa.Array, np.ndarray]:
-    """Empties `times`."""
-    assert settings.window
-    ticks = windows.ticks_per_second(min(map(np.min, times)), max(map(np.max, times))) if times else 1
-    starts = [_encoded(windows.local_starts(times.pop(0), ticks, settings.window) * 10**6) for _ in range(len(times))]
-    return _ranked(starts, windows.START_TYPE)
-
-
-def _combined(columns: Sequence[tuple[pa.Array, np.ndarray]]) -> tuple[list[pa.Array], np.ndarray]:
-    """The keys of the combinations that occur, in order, and each row's position among them."""
-    (first, numbers), *others = columns
-    keys = [first]
-    for values, positions in others:
-        pairs, numbers = _ranked([_encoded(numbers.astype(np.int64) * len(values) + positions)], pa.int64())
-        earlier, own = np.divmod(to_numpy(pairs), max(len(values), 1))
-        keys = [*(key.take(to_arrow(earlier)) for key in keys), values.take(to_arrow(own))]
-    return keys, numbers

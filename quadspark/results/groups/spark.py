@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from quadspark.calendars import SparkCalendar
 from quadspark.edges import SIDES, SparkEdges, key_roles
 from quadspark.engines import underflow
 from quadspark.engines.protocol import Request, Sum, rescaled
@@ -17,12 +18,13 @@ from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.row_order import serial_number
 from quadspark.engines.sql.counts import SparkSums
 from quadspark.results import summary
-from quadspark.results.groups import windows
 from quadspark.results.groups.names import key_names
+from quadspark.results.groups.windows import Windows
 from quadspark.settings import Settings
 
 PARTITIONS = 64  # within which the groups are numbered, so that there is no global sort
 MOST_BROADCAST_GROUPS = 500_000
+WINDOW = "window"  # the role of a window's number
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class SparkGroups:
     id_type: str
     lowest: int
     span: int | None
+    windows: Windows | None
 
     def encoded(self, id: str) -> Column:
         if self.span is None:
@@ -56,7 +59,10 @@ class SparkGroups:
         return F.broadcast(table) if self.count <= MOST_BROADCAST_GROUPS else table
 
     def key_columns(self) -> list[Column]:
-        return [F.col(key).alias(name) for key, name in self.names.items()]
+        keys = {key: F.col(key) for key in self.names}
+        if self.windows:
+            keys[f"key_{WINDOW}"] = F.timestamp_micros(self.windows.starts(keys[f"key_{WINDOW}"]))
+        return [keys[key].alias(name) for key, name in self.names.items()]
 
     def separated(self, counted: SparkSums, request: Request, expected: bool, cache: Cache) -> SparkSums:
         """The sums of the union as those of each group, with its keys. `expected` adds the sums of its degrees."""
@@ -101,11 +107,11 @@ class SparkGroups:
 
 def disjoint_union(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple[SparkGroups, SparkEdges]:
     rows, roles = edges.rows, key_roles(edges.by)
-    if settings.window:
-        earliest, latest = rows.agg(F.min("time"), F.max("time")).collect()[0]
-        ticks = 1 if earliest is None else windows.ticks_per_second(earliest, latest)
-        start = F.timestamp_seconds(windows.spark_starts(F.col("time"), ticks, settings.window))
-        rows, roles = rows.withColumn(windows.WINDOW_START, start), [*roles, windows.WINDOW_START]
+    windows = Windows.of(settings.window, edges.times, SparkCalendar) if settings.window else None
+    if windows:
+        first, last = windows.numbers(F.col("time"))
+        rows = rows.withColumn(WINDOW, F.explode(F.sequence(first, last)) if windows.window.overlaps else last)
+        roles = [*roles, WINDOW]
     names = dict(zip((f"key_{role}" for role in roles), key_names(edges, settings), strict=True))
 
     id_type = dict(rows.dtypes)["src"]
@@ -121,12 +127,13 @@ def disjoint_union(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple
 
     limits = [] if id_type == "string" else [F.min("lowest"), F.max("highest")]
     wide = F.count_if(weights.is_too_wide()) if edges.weighted else F.lit(0)
-    count, last_group, wide_groups, *id_range = table.agg(F.count("*"), F.max("group"), wide, *limits).collect()[0]
+    totals = table.agg(F.count("*"), F.sum("row_count"), F.max("group"), wide, *limits)
+    count, row_count, last_group, wide_groups, *id_range = totals.collect()[0]
     lowest, highest = id_range if id_range and count else (0, 2**63)
     span = highest - lowest + 1
     fits = span * ((last_group or 0) + 1) < 2**63
     groups = SparkGroups(
-        table.select("group", *names, "row_count"), names, count, id_type, lowest, span if fits else None
+        table.select("group", *names, "row_count"), names, count, id_type, lowest, span if fits else None, windows
     )
 
     same_keys = [F.col(role).eqNullSafe(F.col(key)) for role, key in zip(roles, names, strict=True)]
@@ -138,7 +145,7 @@ def disjoint_union(edges: SparkEdges, settings: Settings, cache: Cache) -> tuple
     if edges.weighted:
         columns.append(_scaled_weight().alias("weight"))
     columns += [F.col(name) for name in rows.columns if name not in (*SIDES, "weight", "time", *roles)]
-    return groups, replace(edges, rows=numbered.select(*columns), nodes=None, by=())
+    return groups, replace(edges, rows=numbered.select(*columns), row_count=row_count or 0, nodes=None, by=())
 
 
 def _merged_ranges(numbered: DataFrame, bipartite: bool, merge: str, cache: Cache) -> DataFrame:

@@ -65,6 +65,10 @@ class ArrowFiles(Files):
         with self._files.open_input_stream(self._inner(path), compression=None) as stream:
             return stream.read(size)
 
+    def tail(self, file: Entry, size: int) -> bytes:
+        with self._files.open_input_file(self._inner(file.path)) as stream:
+            return stream.read_at(min(size, file.size), max(file.size - size, 0))
+
     def make_folder(self, path: str) -> None:
         self._files.create_dir(self._inner(path))
 

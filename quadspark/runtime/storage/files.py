@@ -41,6 +41,9 @@ class Files(ABC):
     def head(self, path: str, size: int) -> bytes: ...
 
     @abstractmethod
+    def tail(self, file: Entry, size: int) -> bytes: ...
+
+    @abstractmethod
     def make_folder(self, path: str) -> None: ...
 
     @abstractmethod
@@ -116,6 +119,11 @@ class LocalFiles(Files):
     def head(self, path: str, size: int) -> bytes:
         with open(local_path(path), "rb") as file:
             return file.read(size)
+
+    def tail(self, file: Entry, size: int) -> bytes:
+        with open(local_path(file.path), "rb") as stream:
+            stream.seek(max(file.size - size, 0))
+            return stream.read()
 
     def make_folder(self, path: str) -> None:
         os.makedirs(local_path(path), exist_ok=True)

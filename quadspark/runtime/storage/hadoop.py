@@ -89,12 +89,20 @@ class HadoopFiles(Files):
 
     def head(self, path: str, size: int) -> bytes:
         with self._at(path) as (files, place):
-            stream = files.open(place)
-            try:
-                length = min(size, files.getFileStatus(place).getLen())
-                return bytes(self._java.org.apache.commons.io.IOUtils.readFully(stream, length))
-            finally:
-                stream.close()
+            return self._read(files, place, 0, min(size, files.getFileStatus(place).getLen()))
+
+    def tail(self, file: Entry, size: int) -> bytes:
+        with self._at(file.path) as (files, place):
+            return self._read(files, place, max(file.size - size, 0), min(size, file.size))
+
+    def _read(self, files: Any, place: Any, start: int, length: int) -> bytes:
+        stream = files.open(place)
+        try:
+            if start:
+                stream.seek(start)
+            return bytes(self._java.org.apache.commons.io.IOUtils.readFully(stream, length))
+        finally:
+            stream.close()
 
     def make_folder(self, path: str) -> None:
         with self._at(path) as (files, place):

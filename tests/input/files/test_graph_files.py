@@ -149,7 +149,10 @@ def test_xlsx(read, tmp_path):
     day = datetime.date(1970, 1, 2)
     rows = [["Our survey"], [], ["From", "To", "Weight", "Day"], ["007", 7, 0.5, day], [7.0, "a,\nb", 2, day]]
     path = workbook(tmp_path / "book.xlsx", notes=[["about"]], data=rows)
-    assert read(path, weight="weight", time="day").rows == [("007", "7", 0.5, 86400), ("7", "a, b", 2, 86400)]
+    assert read(path, weight="weight", time="day").rows == [
+        ("007", "7", 0.5, 864 * 10**8),
+        ("7", "a, b", 2, 864 * 10**8),
+    ]
 
 
 def test_xlsx_sheets_and_faults(read_here, tmp_path):

@@ -182,7 +182,7 @@ def test_the_first_row_of_a_full_symmetric_matrix_is_no_header(read_here, tmp_pa
 
 
 def test_a_matrix_whose_rows_are_longer_than_the_usual_head(read_here, tmp_path, monkeypatch):
-    monkeypatch.setattr("quadspark.input.sources._PART_HEAD_BYTES", 500)
+    monkeypatch.setattr("quadspark.input.sources.PART_HEAD_BYTES", 500)
     np.savetxt(tmp_path / "wide", np.kron(np.eye(4), ONES))
     assert figures(read_here(tmp_path / "wide")) == (4 * 34, 4 * 78, 4 * 154)
 

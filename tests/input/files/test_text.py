@@ -148,21 +148,6 @@ def test_a_comma_that_could_mark_thousands_takes_a_flag(read_here, save):
         read_here(save("src\tdst\tw\na\tb\t1,234\n"), weight="w")
 
 
-def test_times(read, save):
-    times = {
-        "86400": 86400,
-        "1970-01-02": 86400,
-        "1969-12-31T23:59:59.25Z": -0.75,
-        "1970-01-02 02:00+02:00": 86400,
-        "2024-02-29T12:30:00-0530": 1709229600,
-    }
-    rows = "".join(f"{at},x,{time}\n" for at, time in enumerate([*times, "2023-02-29", "01/02/2024", ""]))
-    path = save("src,dst,when\n" + rows)
-    with pytest.raises(InputError, match=r"(?s)3 bad rows.*unreadable time: 5,x,2023-02-29.*ISO date"):
-        read(path, time="when")
-    assert [row[2] for row in read(path, time="when", bad_rows="skip").rows] == list(times.values())
-
-
 BAD = 'src,dst,w\na,b,1\nlonely\n,b,1\na,b,x\na,b,-1\na,b,inf\na,b,NaN\na,b\nDoe, J,b,1\n"a"x,b,1\na,b,1e999\nb,c,0\n'
 
 

@@ -14,6 +14,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from quadspark.analyses.network import TITLES
 from quadspark.analyses.style import COLOURS, INK, MUTED, shortened
+from quadspark.calendars import DAY, MICROS, Calendar
 
 MOST_MARKERS = 60
 LABEL_ROOM = (0.2, 0.07)  # as shares of the two axes
@@ -27,17 +28,28 @@ DRAWN_SHAPES = {
 }
 
 
-def over_time(axes: Axes, windows: pd.DataFrame, columns: Sequence[str], label: str) -> None:
-    starts = windows["window_start"].dt.tz_localize(None).to_numpy()
+def local_starts(windows: pd.DataFrame, zone: str) -> np.ndarray:
+    """When each window starts on the clocks of the zone."""
+    instants = windows["window_start"].dt.tz_localize(None).to_numpy("datetime64[us]")
+    return Calendar(zone).to_local(instants.view(np.int64)).view("datetime64[us]")
+
+
+def over_time(axes: Axes, windows: pd.DataFrame, zone: str, columns: Sequence[str], label: str) -> None:
+    starts = local_starts(windows, zone)
+    # Matplotlib fails if a tick or a margin of an axis of dates lies outside the years 1 to 9999.
+    as_dates = np.datetime64("1000") <= starts.min() and starts.max() < np.datetime64("3000")
+    if not as_dates:
+        starts = 1970 + starts.view(np.int64) / (365.2425 * DAY * MICROS)
     look: dict[str, Any] = {"marker": "o" if len(starts) <= MOST_MARKERS else "", "markersize": 3.5}
     look |= {"rasterized": len(starts) > MOST_VECTOR_POINTS, "linewidth": 1.6 if look["marker"] else 1}
     for column in columns:
         name = column.removeprefix("average_")
         axes.plot(starts, windows[column], color=COLOURS.get(name, INK), label=TITLES.get(name, name), **look)
-    locator = AutoDateLocator(timezone.utc, minticks=3, maxticks=8)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, timezone.utc))
+    if as_dates:
+        locator = AutoDateLocator(timezone.utc, minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, timezone.utc))
     axes.set_ylim(bottom=0)
-    axes.set(xlabel="start of the window (UTC)", ylabel=label)
+    axes.set(xlabel=f"start of the window ({zone if as_dates else 'year'})", ylabel=label)
     if len(columns) > 1:
         axes.legend(loc="best", handlelength=1.4, labelspacing=0.3)
     else:

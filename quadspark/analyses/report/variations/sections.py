@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from quadspark.analyses.network import TITLES
@@ -11,14 +13,15 @@ from quadspark.analyses.report.markup import Markup, code, table, tag
 from quadspark.analyses.report.sections import named, pair, panel, section
 from quadspark.analyses.report.tables import QUADS, ReportTables
 from quadspark.analyses.report.variations import plots
+from quadspark.calendars import UTC
 
 LISTED_GROUPS = 12
 
 
-def variation_sections(tables: ReportTables) -> Iterator[Markup]:
+def variation_sections(summary: Mapping[str, Any], tables: ReportTables) -> Iterator[Markup]:
     both = "over_time" in tables and "groups" in tables
     if "over_time" in tables:
-        yield _over_time(tables["over_time"], both)
+        yield _over_time(summary, tables["over_time"], both)
     if "groups" in tables:
         yield _groups(tables["groups"], both)
     if "shapes" in tables and tables["shapes"]["quadrangles"].any():
@@ -27,17 +30,30 @@ def variation_sections(tables: ReportTables) -> Iterator[Markup]:
         yield _strongest_edges(tables["strongest_edges"])
 
 
-def _over_time(windows: pd.DataFrame, pooled: bool) -> Markup:
+def _over_time(summary: Mapping[str, Any], windows: pd.DataFrame, pooled: bool) -> Markup:
+    zone, count = summary.get("times", {}).get("zone", UTC), len(windows)
+    notes = ["A window without rows has no point."]
+    if "rows_in_windows" in summary:
+        notes.append("The windows overlap, so neighbouring points share rows, and those at each end have fewer.")
+    starts = plots.local_starts(windows, zone)
+    # Databases write the first and the last day of the calendar for a time that they lack.
+    is_dated = (starts >= np.datetime64("0002")) & (starts < np.datetime64("9990"))
+    if is_dated.any() and not is_dated.all():
+        notes.append(f"Not drawn: {np.count_nonzero(~is_dated):,} in the first or last years of the calendar.")
+        windows = windows[is_dated]
     lines = {"Quadrangle coefficients": ([f"average_{name}" for name in QUADS], "average")}
     if windows["triangles"].any():
         lines["Triangle coefficients"] = ["average_clustering", "average_closure"], "average"
     lines |= {name.capitalize(): ([name], name) for name in ("edges", "quadrangles")}
     return section(
         "Over time",
-        f"Each of the {len(windows):,} windows is measured by itself{', with its groups pooled' if pooled else ''}. "
-        "A window without rows has no point.",
+        f"Each of the {count:,} windows is measured by itself{', with its groups pooled' if pooled else ''}. "
+        + " ".join(notes),
         pair(
-            *(panel(title, f"{title} in each window", plots.over_time, windows, *own) for title, own in lines.items())
+            *(
+                panel(title, f"{title} in each window", plots.over_time, windows, zone, *own)
+                for title, own in lines.items()
+            )
         ),
     )
 

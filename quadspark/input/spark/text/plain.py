@@ -7,28 +7,36 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.edges import is_key
-from quadspark.input.rows.columns import ID_ROLES
+from quadspark.edges import BOTH_WAYS
+from quadspark.input.rows.columns import EDGE_TYPE, ID_ROLES
 from quadspark.input.rows.parts import InputPart
-from quadspark.input.spark.checks import count_by, matches
-from quadspark.input.spark.presumed import may_be_header
+from quadspark.input.rows.times.spark import of_number
+from quadspark.input.rows.times.spellings import is_pattern
+from quadspark.input.rows.times.values import PARSED
+from quadspark.input.spark.checks import count_by, is_undirected, matches
+from quadspark.input.spark.text.presumed import may_be_header
 from quadspark.input.text.dialect import escaped
 from quadspark.input.text.layout import TextLayout
 from quadspark.input.text.streams import MAX_LINE_BYTES
 
 _PLAIN, _LEAD, _IGNORED, _OTHER = range(4)
 _NUMBER = r"[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?"
+_TIME = r"(?:[0-9]{1,18}|[1-8][0-9]{18})(?:\.[0-9]{1,18})?"
 _NODE_NUMBER = "[1-9][0-9]{0,9}"
 
 
 def read_plain(
-    text: DataFrame, layout: TextLayout, lead: Counter[str], file_count: int, presumed: bool
+    text: DataFrame, keys: Mapping[str, Column], layout: TextLayout, lead: Counter[str], file_count: int, presumed: bool
 ) -> InputPart | None:
-    """None unless every row is plain and good. `lead` has the lines that stand above the rows in each file."""
+    """None unless every row is plain and good. `lead` has the lines that stand above the rows in each file.
+
+    `keys` are those of --by that come from key=value folders.
+    """
     delimiter = "\t" if layout.dialect.spaced and "\t" in layout.first_row else layout.dialect.delimiter
     pattern = _pattern(layout, delimiter)
     # The head saves a pass that would be in vain.
@@ -41,7 +49,7 @@ def read_plain(
 
     def field(role: str) -> Column:
         cut = F.substring_index(F.substring_index(line, delimiter, roles[role] + 1), delimiter, -1)
-        return (cut if role in ID_ROLES or is_key(role) else cut.cast("double")).alias(role)
+        return cut.cast("double") if role == "weight" else cut
 
     plain = matches(line, pattern) & (F.octet_length(line) <= MAX_LINE_BYTES)
     if presumed and layout.header is None:
@@ -60,7 +68,16 @@ def read_plain(
         # A line that starts with a digit is no comment, which spares most rows the pattern.
         digit = F.ascii(line).between(ord("0"), ord("9")) & F.lit(not any(map(str.isdigit, layout.comments.marks)))
         rows = rows.where(digit | plain)
-    return InputPart(rows.select(*map(field, roles)), counts.get(_PLAIN, 0), layout.columns)
+    fields: dict[str, Column] = {}
+    for role in roles:
+        if role == "time":
+            fields |= dict(zip(PARSED, of_number(field(role).cast("decimal(37, 18)")), strict=True))
+        elif role == EDGE_TYPE:
+            fields[BOTH_WAYS] = is_undirected(field(role))
+        else:
+            fields[role] = field(role)
+    named = (value.alias(name) for name, value in {**fields, **keys}.items())
+    return InputPart(rows.select(*named), counts.get(_PLAIN, 0), layout.columns)
 
 
 def _pattern(layout: TextLayout, delimiter: str) -> str | None:
@@ -68,13 +85,15 @@ def _pattern(layout: TextLayout, delimiter: str) -> str | None:
     width = max(roles) + 1
     if layout.format == "json" or layout.decimal == "," or "side" in roles.values() or delimiter in ".+-":
         return None
-    if layout.most_fields is not None and layout.most_fields < width:
+    if is_pattern(layout.rules.time_format) or (layout.most_fields is not None and layout.most_fields < width):
         return None
     mark = escaped(delimiter)
     word = rf'[^\x00-\x20"#{{{mark}\x7f-\uffff]+'
-    id = r"(?!\\N)" + (word.replace("#", "#+") if layout.expands_exponents else word)  # neither \N nor 1e+05
-    kinds = {"weight": _NUMBER, "time": _NUMBER} | dict.fromkeys(
-        ID_ROLES, _NODE_NUMBER if layout.declared.binding else id
+    missing = "|".join(map(escaped, layout.rules.missing))
+    is_present = f"(?!(?:{missing})(?:{mark}|$))"
+    id = word.replace("#", "#+") if layout.expands_exponents else word  # not 1e+05
+    kinds = {"weight": _NUMBER, "time": _TIME} | dict.fromkeys(
+        ID_ROLES, is_present + (_NODE_NUMBER if layout.declared.binding else id)
     )
     fields = mark.join(kinds.get(roles.get(index, ""), word) for index in range(width))
     spare = "*" if layout.most_fields is None else f"{{0,{layout.most_fields - width}}}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from pyspark.sql import Column, DataFrame
@@ -15,11 +15,12 @@ from quadspark.edges import BOTH_WAYS, is_key
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows.columns import ID_ROLES, numbered
 from quadspark.input.rows.parts import InputPart
-from quadspark.input.rows.values import NODE_NUMBER, NUMBER, R_INTEGER, Problem
-from quadspark.input.spark.checks import GOOD, Checked, Flags, check, for_java, matches, quoted, trimmed
-from quadspark.input.spark.plain import read_plain
-from quadspark.input.spark.presumed import Unlike, may_be_header
+from quadspark.input.rows.values import NODE_NUMBER, NUMBER, R_INTEGER, Problem, for_java
+from quadspark.input.spark.checks import GOOD, Checked, Flags, check, matches, quoted, trimmed
+from quadspark.input.spark.files import NeedsDriver
 from quadspark.input.spark.snapshot import Store
+from quadspark.input.spark.text.plain import read_plain
+from quadspark.input.spark.text.presumed import Unlike, may_be_header
 from quadspark.input.text import streams
 from quadspark.input.text.dialect import escaped
 from quadspark.input.text.layout import TextLayout
@@ -29,10 +30,6 @@ _HEADER, _NOT_TEXT, _TOO_LONG, _NOT_DECODED, _OPEN_QUOTE = range(-5, 0)
 _LINE = "_quadspark_line"
 _FIELDS = "_quadspark_fields"
 _FILE = "_quadspark_file"
-
-
-class NeedsDriver(Exception):
-    """Spark's line reader cannot read these files."""
 
 
 def single_byte_table(encoding: str) -> str | None:
@@ -48,6 +45,7 @@ def single_byte_table(encoding: str) -> str | None:
 
 def read_lines(
     text: DataFrame,
+    from_folders: Mapping[str, Column],
     file_count: int,
     name: str,
     layout: TextLayout,
@@ -57,16 +55,18 @@ def read_lines(
 ) -> InputPart:
     """`text` is Spark's text source over files of one layout: `value`, and any partition columns.
 
+    `from_folders` has the value of each role that a key=value folder fills.
+
     If the layout is only `presumed` of most of them, this raises `Unlike` unless the pass bears it out. `freeze` is
     for a --where that may choose other rows each time.
     """
     zero = matches(F.col("value"), layout.zero_row) & ~F.col("value").isin(*layout.lead) if layout.zero_row else None
     rows = text if zero is None else text.where(~zero)
-    may_be_plain = not options.where and layout.encoding == "utf-8"
-    part = read_plain(rows, layout, _lead(layout), file_count, presumed) if may_be_plain else None
+    may_be_plain = not options.where and layout.encoding == "utf-8" and all(map(is_key, from_folders))
+    part = read_plain(rows, from_folders, layout, _lead(layout), file_count, presumed) if may_be_plain else None
     if part is None:
         lines = rows.select(F.col("_metadata.file_path").alias(_FILE), "*").withColumnRenamed("value", _LINE)
-        checked = _check_lines(lines, layout, options, presumed)
+        checked = _check_lines(lines, from_folders, layout, options, presumed)
         if freeze:
             checked = checked.frozen(freeze)
         counts = checked.count()
@@ -81,7 +81,7 @@ def read_lines(
         if _TOO_LONG in counts:
             raise streams.long_line(name)
         if _NOT_DECODED in counts:
-            return read_lines(text, file_count, name, layout.as_legacy_text(name), options, freeze)
+            return read_lines(text, from_folders, file_count, name, layout.as_legacy_text(name), options, freeze)
         if _OPEN_QUOTE in counts:
             raise NeedsDriver("quoted fields that span lines")
         part = checked.part(counts, layout.columns)
@@ -92,7 +92,7 @@ def read_lines(
     layout.announce(name)
     if options.directed and layout.declared.undirected:
         part = replace(part, rows=part.rows.withColumn(BOTH_WAYS, F.lit(True)))
-    return replace(part, declared=layout.declared, spellings=layout.sample_ids)
+    return replace(part, declared=layout.declared, spellings=layout.sample_ids, has_decimal_ids=layout.has_decimal_ids)
 
 
 def _lead(layout: TextLayout) -> Counter[str]:
@@ -101,7 +101,9 @@ def _lead(layout: TextLayout) -> Counter[str]:
     return Counter(line for line in layout.lead if not re.match(layout.ignored, line) or re.match(doubtful, line))
 
 
-def _check_lines(lines: DataFrame, layout: TextLayout, options: ReadOptions, presumed: bool) -> Checked:
+def _check_lines(
+    lines: DataFrame, from_folders: Mapping[str, Column], layout: TextLayout, options: ReadOptions, presumed: bool
+) -> Checked:
     line = F.col(_LINE)
     if layout.encoding == "utf-8":
         # A pattern sees a replacement character for each bad byte, while `contains` compares the bytes themselves.
@@ -143,7 +145,9 @@ def _check_lines(lines: DataFrame, layout: TextLayout, options: ReadOptions, pre
     if presumed and layout.format == "text":
         ids = [field for role, field in fields.items() if role in ID_ROLES]
         file_flags.append((_is_header(line, layout) if layout.header_repeats else may_be_header(ids), _HEADER))
-    checked = check(lines, fields, {}, [*file_flags, *flags], layout.decimal, F.col(_FILE), line)
+    kinds = {role: lines.select(value).schema[0].dataType for role, value in from_folders.items()}
+    fields |= from_folders
+    checked = check(lines, fields, kinds, [*file_flags, *flags], layout.rules, layout.decimal, F.col(_FILE), line)
     return replace(checked, integer_ids=layout.integer_ids)
 
 

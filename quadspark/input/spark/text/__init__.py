@@ -1,0 +1,1 @@
+"""Text files on Spark. `reader` reads any, `plain` is the fast way, and `presumed` spares opening each."""
