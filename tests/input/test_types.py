@@ -157,7 +157,9 @@ def test_keys_a_nanosecond_apart(request, tmp_path, reader):
 @dear
 @pytest.mark.parametrize("storage", ["USING parquet", "USING orc", "STORED AS ORC", "STORED AS TEXTFILE"])
 def test_the_padding_of_char_and_the_times_of_a_table(hive, storage):  # noqa: F811
-    with spark_in(hive, "Asia/Tokyo"):
+    with spark_in(
+        hive, "Asia/Tokyo", **{"spark.sql.hive.convertMetastoreOrc": "false"}
+    ):  # Hive's own writer keeps char.
         hive.sql(f"CREATE TABLE padded (src char(4), dst char(8), at timestamp) {storage}")
         try:
             hive.sql("INSERT INTO padded VALUES ('a', 'b', timestamp '1970-01-02'), ('b', 'a', timestamp '1970-01-02')")
