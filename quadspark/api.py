@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from quadspark.errors import InputError, require_extra
 from quadspark.input import ReadOptions, from_object, ids_from_object
 from quadspark.measures.cycles import Cycles
 from quadspark.measures.registry import known_extras
-from quadspark.null_models.options import WHY_NO_WEIGHTS, Sampling
+from quadspark.null_models.options import WHY_NO_WEIGHTS, Sampling, refuse_untested
 from quadspark.results import path_tables, summary
 from quadspark.results.nodes import Measured, measure
 from quadspark.settings import DEFAULT_TILE_MEMORY, Settings, grouping, parse_size
@@ -93,7 +94,7 @@ def coefficients(
         Whether a row is an arc from `src` to `dst`. It adds `in_degree`, `out_degree`, `cycles`, `detours`,
         `biparallels`, `bifans`, `directed_i_quad` and `directed_o_quad`, and changes no other column.
     extra : str or collection of str
-        More measures: any of "fronczak", "zhang", "lind" and "expected".
+        More measures: any of "fronczak", "zhang", "lind", "expected", "orbits" and "complementarity".
     engine : {"auto", "memory", "tiles", "sql"}
         "memory" is for a graph in memory, and the last two for one on Spark.
     tile_memory : str or int
@@ -224,6 +225,7 @@ def significance(
     time_zone: str | None = None,
     missing: Any = (),
     directed: bool = False,
+    extra: str | Iterable[str] = (),
     tile_memory: str | int = DEFAULT_TILE_MEMORY,
 ) -> Any:
     """Each node's coefficients, tested against uniform random simple graphs of the same degrees.
@@ -242,6 +244,8 @@ def significance(
         As for `coefficients`. Each group is rewired within itself.
     directed : bool
         Whether samples keep every in-degree and out-degree. The shapes and directed coefficients are then tested too.
+    extra : str or collection of str
+        "complementarity" adds its columns, and tests `complementarity` and `similarity` too.
     samples : int
         N, the number of random graphs.
     seed : int
@@ -273,6 +277,8 @@ def significance(
     settings = Settings(
         tile_memory=parse_size(tile_memory), directed=directed, **grouping(keys, time, window, step, nodes)
     )
+    settings = replace(settings, extra=tuple(_names_in(extra)))
+    refuse_untested(settings.extra)
     if weight is not None:
         raise InputError(f"{WHY_NO_WEIGHTS} Leave out weight.")
     options: dict[str, Any] = {"src": src, "dst": dst, "nodes": nodes, "bipartite": bipartite, "missing": missing}
@@ -491,7 +497,7 @@ def _measure(
     settings = Settings(
         engine=engine,
         merge=merge,
-        extra=known_extras([name.strip() for name in extra.split(",")] if isinstance(extra, str) else extra),
+        extra=known_extras(_names_in(extra)),
         tile_memory=parse_size(tile_memory),
         scratch=None if scratch is None else str(scratch),
         edges=with_edges,
@@ -500,6 +506,10 @@ def _measure(
     )
     checked = from_object(graph, by=keys, window=window, **reading)
     return measure(checked, settings), checked
+
+
+def _names_in(extra: str | Iterable[str]) -> list[str]:
+    return [name.strip() for name in extra.split(",")] if isinstance(extra, str) else list(extra)
 
 
 def _keys(by: Hashable | list[Hashable] | None) -> tuple[Hashable, ...]:

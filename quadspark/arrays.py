@@ -34,9 +34,11 @@ def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: type | None = None, null
 def to_arrow(
     values: np.ndarray | pa.Array | pa.ChunkedArray, valid: np.ndarray | None = None
 ) -> pa.Array | pa.ChunkedArray:
-    """NumPy's numbers or booleans, null wherever `valid` is false. What is Arrow's already passes through."""
+    """NumPy's numbers or booleans, null where masked or not `valid`. What is Arrow's already passes through."""
     if not isinstance(values, np.ndarray):
         return values
+    if hasattr(values, "mask"):
+        values, valid = np.asarray(values), ~np.ma.getmaskarray(values)
     data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
     validity = None if valid is None else _bits(valid)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])

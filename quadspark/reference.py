@@ -75,6 +75,38 @@ def node_measures(w: Graph, i: Node) -> dict[str, float]:
     }
 
 
+# The orbit of a node in a connected induced subgraph, by the subgraph's sorted degrees and the node's own.
+_ORBITS = {
+    (1, 1): {1: 0},
+    (1, 1, 2): {1: 1, 2: 2},
+    (2, 2, 2): {2: 3},
+    (1, 1, 2, 2): {1: 4, 2: 5},
+    (1, 1, 1, 3): {1: 6, 3: 7},
+    (2, 2, 2, 2): {2: 8},
+    (1, 2, 2, 3): {1: 9, 2: 10, 3: 11},
+    (2, 2, 3, 3): {2: 12, 3: 13},
+    (3, 3, 3, 3): {3: 14},
+}
+
+
+def orbit_measures(w: Graph, i: Node) -> dict[str, float]:
+    """From every connected set of up to four nodes that holds i, with all the edges among them."""
+    orbits, sets = [0] * 15, {frozenset([i])}
+    for _ in range(3):
+        sets = {nodes | {k} for nodes in sets for j in nodes for k in set(w[j]) - nodes}
+        for nodes in sets:
+            degrees = {j: len(nodes & set(w[j])) for j in nodes}
+            orbits[_ORBITS[tuple(sorted(degrees.values()))][degrees[i]]] += 1
+    own = node_measures(w, i)
+    return {f"orbit_{number}": count for number, count in enumerate(orbits)} | {
+        "chordless_quadrangles": orbits[8],
+        "chordless_i_quad": ratio(2 * orbits[8], own["oqi"]),
+        "chordless_o_quad": ratio(2 * orbits[8], own["oqo"]),
+        "complementarity": ratio(4 * orbits[8], own["oqi"] + own["oqo"]),
+        "similarity": ratio(4 * own["triangles"], 2 * own["otc"] + own["ote"]),
+    }
+
+
 def edge_measures(w: Graph, i: Node, j: Node) -> dict[str, float]:
     paths = [(m, k) for m in set(w[i]) - {j} for k in set(w[j]) - {i, m}]  # m-i-j-k
     closed = [(m, k) for m, k in paths if k in w[m]]

@@ -40,7 +40,7 @@ def _figures(tables: Mapping[str, ReportTables]) -> Iterator[tuple[str, Figure]]
         figure, panels = _grid(weighted * len(QUADS), len(weighted))
         for axes, (quad, name) in zip(panels, ((quad, name) for quad in QUADS for name in weighted), strict=True):
             cells = tables[name]["weighted"]
-            plots.weighted_against_unweighted(axes, cells[cells["coefficient"] == quad], quad)
+            plots.heat_map(axes, cells[cells["coefficient"] == quad], quad, f"weighted_{quad}")
         yield "weighted.png", figure
 
 

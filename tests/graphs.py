@@ -14,6 +14,8 @@ ALWAYS = (*COUNTS, "clustering", "closure", "i_quad", "o_quad")
 WEIGHTED = ("strength", "weighted_quadrangles", "weighted_oqi", "weighted_oqo", "weighted_i_quad", "weighted_o_quad")
 SHAPES = ("cycles", "detours", "biparallels", "bifans")
 DIRECTED = ("in_degree", "out_degree", *SHAPES, "directed_i_quad", "directed_o_quad")
+ORBITS = tuple(f"orbit_{number}" for number in range(15))
+COMPLEMENTARITY = ("chordless_quadrangles", "chordless_i_quad", "chordless_o_quad", "complementarity", "similarity")
 COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "weighted_i_quad", "weighted_o_quad", "zhang")
 
 ON_PAPER = {
@@ -81,6 +83,7 @@ def by_node(table):
 def node_columns(weighted=False, directed=False, extra=()):
     """The columns that a node must have beside its keys. They are written out here, so that a lost one shows."""
     extra = extra.split(",") if isinstance(extra, str) else extra
+    extra = [name for one in extra for name in {"orbits": ORBITS, "complementarity": COMPLEMENTARITY}.get(one, [one])]
     return {*ALWAYS, *(WEIGHTED if weighted else ()), *(DIRECTED if directed else ()), *extra}
 
 
@@ -99,8 +102,9 @@ def assert_matches_reference(table, rows, nodes=(), merge="max", bipartite=False
     assert found.keys() == graph.keys()
     for node, row in found.items():
         expected = reference.node_measures(graph, node)
+        expected |= reference.orbit_measures(graph, node) if columns - expected.keys() else {}
         assert row.keys() == columns
         for name, value in row.items():
-            right = expected[name] if name in COUNTS else pytest.approx(expected[name], rel=1e-9, abs=0)
+            right = expected[name] if name in COUNTS + ORBITS else pytest.approx(expected[name], rel=1e-9, abs=0)
             assert value == right, f"{name} of node {node}"
             assert name not in COEFFICIENTS or 0 <= value <= 1

@@ -29,12 +29,12 @@ def add_job_flags(parser: argparse.ArgumentParser, *, output: bool = True) -> No
     _add_engine_flags(parser)
 
 
-def add_extra_flag(parser: argparse.ArgumentParser) -> None:
+def add_extra_flag(parser: argparse.ArgumentParser, names: list[str] | None = None) -> None:
     parser.add_argument(
         "--extra",
-        type=lambda names: [name.strip() for name in names.split(",") if name.strip()],
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
         metavar="NAME,...",
-        help=f"more measures for each node: {', '.join(extra_names())}",
+        help=f"more measures for each node: {', '.join(names or extra_names())}",
     )
 
 

@@ -18,6 +18,7 @@ class Arithmetic(NamedTuple):
     where: Callable[[Column, Column, Column], Column]
     divide: Callable[[Column, int], Column]  # an integer by one of its divisors, exactly
     greatest: Callable[[Column, Column], Column]
+    null_unless: Callable[[Column, Column], Column]  # the second, where the first holds
 
     def half(self, even: Column) -> Column:
         return self.divide(even, 2)
@@ -26,8 +27,14 @@ class Arithmetic(NamedTuple):
         return self.where(whole > 0, part / self.where(whole > 0, whole, 1), 0.0)
 
 
-NUMBERS = Arithmetic(lambda test, yes, no: yes if test else no, operator.floordiv, max)
-NUMPY = Arithmetic(np.where, operator.floordiv, np.maximum)
+def _masked_unless(is_known: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values if is_known.all() else np.ma.masked_array(values, ~is_known)
+
+
+NUMBERS = Arithmetic(
+    lambda test, yes, no: yes if test else no, operator.floordiv, max, lambda test, value: value if test else None
+)
+NUMPY = Arithmetic(np.where, operator.floordiv, np.maximum, _masked_unless)
 
 
 def on_spark() -> Arithmetic:
@@ -37,4 +44,5 @@ def on_spark() -> Arithmetic:
         lambda test, yes, no: F.when(test, yes).otherwise(no),
         lambda multiple, divisor: F.call_function("div", multiple, F.lit(divisor)),
         F.greatest,
+        F.when,
     )

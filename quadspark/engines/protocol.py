@@ -6,7 +6,9 @@
 3. Nodes add up their neighbours' values again in the `second_round`, which can read the sums of step 2.
 4. The engine counts `triangles` and `quadrangles`, and also `weighted_triangles` and `weighted_quadrangles` if the
    edges have weights. A `wedge_pass` then visits the same wedges.
-5. `finish` completes each node's sums, `repair` may recompute some of them, and `columns` gives what is published.
+5. Any `triangle_passes` follow one another. Each sees all triangles with the same last node at once, can add up sums
+   on edges, and reads what the steps before it have totalled. A graph without triangles may skip them.
+6. `finish` completes each node's sums, `repair` may recompute some of them, and `columns` gives what is published.
 
 A measure's sums of one name from several steps are added up. The methods of `Measure` are formulas, which get NumPy
 arrays or Spark columns. An engine may divide the weights by the largest before or after steps 1 and 2, so a value that
@@ -33,7 +35,7 @@ MOST_COLUMNS = 1 << 15  # No bitset reaches further, so that the counters of its
 
 DTYPES = {"long": np.int64, "double": np.float64, "boolean": np.bool_}
 
-Step = Literal["initial_values", "wedge_pass", "repair", "repair_edges"]
+Step = Literal["initial_values", "wedge_pass", "triangle_passes", "repair", "repair_edges"]
 _CYCLES = ("triangles", "quadrangles", "weighted_triangles", "weighted_quadrangles")
 
 
@@ -49,6 +51,14 @@ class NeighbourSum(NamedTuple):
 
     value: Callable[[Columns], Column]
     times: Literal["weight", "arc_count"] | None = None  # the factor of each edge
+
+
+class TrianglePass(NamedTuple):
+    """What a pass over triangles adds to and reads. `engines/local/triangle_pass.py` says what it is given."""
+
+    sums: tuple[str, ...]  # of nodes, among its measure's `sums`, all of them whole numbers
+    edge_sums: tuple[str, ...] = ()  # which fit in 32 bits, and which only later passes read
+    values: tuple[str, ...] = ()  # of nodes: their `degree`, and from the second pass on any of their sums so far
 
 
 class Bytes(NamedTuple):
@@ -98,6 +108,7 @@ class Measure:
 
     name: str  # as `--extra` takes it
     title: str  # for messages
+    needs: tuple[type[Measure], ...] = ()  # the measures whose sums it reads, besides those of every run
     # The `edge` that formulas get has a `weight` for the attribute "weight", and `arc_count`, 1 or 2, for "direction".
     attributes: tuple[Literal["weight", "direction"], ...] = ()
     first_round: Mapping[str, NeighbourSum] = {}
@@ -114,9 +125,11 @@ class Measure:
     steps: tuple[Step, ...] = ()
     wedge_values: tuple[str, ...] = ()  # the values of step 1 that its wedge pass reads at starts and ends
     counts_cycles = False  # whether its `local` wedge pass also gives `quadrangles`, and `triangles` doubled
+    triangle_passes: tuple[TrianglePass, ...] = ()  # The `local` step of this name has a counter for each.
 
     averaged: Mapping[str, str] = {}  # the columns that the summary averages, with their titles
     totalled: tuple[str, ...] = ()  # the columns whose totals the summary needs
+    tested: tuple[str, ...] = ()  # the coefficients that `significance` tests if it is given this extra
 
     bytes = Bytes()
     edge_bytes = Bytes()  # on top, in a run that returns the sums of edges
@@ -156,6 +169,10 @@ class Measure:
         """The figures of the whole network, from the totals of the `totalled` columns."""
         return {}
 
+    def warning(self, figures: Columns) -> str | None:
+        """What the user must know about a result with these figures."""
+        return None
+
 
 @dataclass(frozen=True)
 class Request:
@@ -175,7 +192,7 @@ class Request:
         results = [getattr(measure, formula)(*arguments) for measure in self.measures]
         return {name: column for result in results for name, column in result.items()}
 
-    def steps(self, module: Literal["local", "sql"], step: Step) -> list[Callable[..., Any]]:
+    def steps(self, module: Literal["local", "sql"], step: Step) -> list[Any]:
         """The functions for a step. They are loaded only now, since `local` needs Numba and `sql` needs PySpark."""
         folders = [measure.__module__.rpartition(".")[0] for measure in self.measures if step in measure.steps]
         return [getattr(import_module(f"{folder}.{module}"), step) for folder in folders]
@@ -205,6 +222,10 @@ class Request:
     @property
     def wedge_values(self) -> list[str]:
         return list(dict.fromkeys(name for measure in self.measures for name in measure.wedge_values))
+
+    @property
+    def triangle_passes(self) -> list[TrianglePass]:
+        return [one for measure in self.measures for one in measure.triangle_passes]
 
     @property
     def gathers(self) -> bool:

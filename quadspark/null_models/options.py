@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 
 from quadspark.errors import InputError
+from quadspark.measures.registry import EXTRAS
 
 FALSE_DISCOVERY_RATE = 0.05  # the q up to which a node is reported as above chance
 MOST_SAMPLES = 4_000_000  # what the tally's 64-bit sums can hold
@@ -27,3 +29,14 @@ class Sampling:
             if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
                 raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
             object.__setattr__(self, name, int(value))  # NumPy's integers would overflow in the tally
+
+
+def tested_extras() -> list[str]:
+    return [measure.name for measure in EXTRAS if measure.tested]
+
+
+def refuse_untested(extra: Iterable[str]) -> None:
+    if untested := [name for name in extra if name not in tested_extras()]:
+        raise InputError(
+            f"Significance does not test the extra '{untested[0]}'. Choose from: {', '.join(tested_extras())}."
+        )

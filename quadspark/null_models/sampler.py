@@ -15,15 +15,17 @@ from quadspark.engines.keys import pair_keys, split_keys
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import MUTUAL, RECEIVES, SENDS
 from quadspark.measures.directed.spec import SHAPES
+from quadspark.measures.registry import EXTRAS
 from quadspark.null_models import switching
 from quadspark.results import summary
 from quadspark.results.nodes import node_columns
 
 # These are tested wherever a graph has them. Each is a count, or lies between 0 and 1.
-_COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "directed_i_quad", "directed_o_quad")
+_COEFFICIENTS: tuple[str, ...] = ("clustering", "closure", "i_quad", "o_quad", "directed_i_quad", "directed_o_quad")
+_COEFFICIENTS += tuple(name for measure in EXTRAS for name in measure.tested)
 _TESTED_COLUMNS = (*_COEFFICIENTS, *SHAPES)
 _TESTED_FIGURES = (
-    *("triangles", "quadrangles", "global_clustering", "global_quad"),
+    *("triangles", "quadrangles", "chordless_quadrangles", "global_clustering", "global_quad"),
     *(f"average_{name}" for name in _COEFFICIENTS),
     *(f"{side}_average_{name}" for side in SIDES for name in ("i_quad", "o_quad")),
     *SHAPES,
@@ -61,13 +63,16 @@ class Sampler:
     switches: int
     seed: int
     groups: np.ndarray | None = None  # the group of each node
+    extra: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, graph: SimpleGraph, switches: int, seed: int, groups: np.ndarray | None = None) -> Sampler:
+    def of(
+        cls, graph: SimpleGraph, switches: int, seed: int, groups: np.ndarray | None = None, extra: tuple[str, ...] = ()
+    ) -> Sampler:
         """`graph` must be in canonical order."""
         directions = None if graph.directions is None else np.empty(0, np.uint8)
         bare = replace(graph, ids=pa.nulls(len(graph.ids)), neighbours=np.empty(0, np.uint32), directions=directions)
-        return cls(bare, _edges(graph), switches, seed, groups)
+        return cls(bare, _edges(graph), switches, seed, groups, extra)
 
     @property
     def kind(self) -> int:
@@ -82,7 +87,7 @@ class Sampler:
     @property
     def bytes_needed(self) -> int:
         directed = self.kind == switching.DIRECTED
-        return bytes_per_sample(len(self.graph.ids), len(self.edges), self.group_count, directed)
+        return bytes_per_sample(len(self.graph.ids), len(self.edges), self.group_count, directed or bool(self.extra))
 
     def draw(self, sample: int) -> tuple[np.ndarray, int]:
         """The edges of a sample, and how many switches were made."""
@@ -97,15 +102,15 @@ class Sampler:
             graph = _with_arcs(self.graph, edges)
         else:
             graph = replace(self.graph, neighbours=switching.adjacency_lists(edges, self.graph.offsets))
-        columns, by_group = node_columns(graph, threads=1), {}
+        columns, by_group = node_columns(graph, threads=1, extra=self.extra), {}
         if self.groups is not None:
             by_group = summary.local_group_figures(columns, graph.sides, self.groups, self.group_count)
         return Measurement(columns, summary.local_totals(columns, graph.sides), by_group)
 
 
-def bytes_per_sample(nodes: int, edges: int, groups: int = 0, directed: bool = False) -> int:
+def bytes_per_sample(nodes: int, edges: int, groups: int = 0, has_more_columns: bool = False) -> int:
     """The memory in which samples can be drawn and counted one after another."""
-    return (nodes * BYTES_PER_NODE + groups * BYTES_PER_GROUP) * (2 if directed else 1) + edges * BYTES_PER_EDGE
+    return (nodes * BYTES_PER_NODE + groups * BYTES_PER_GROUP) * (2 if has_more_columns else 1) + edges * BYTES_PER_EDGE
 
 
 def in_canonical_order(graph: SimpleGraph, groups: np.ndarray | None = None) -> SimpleGraph:

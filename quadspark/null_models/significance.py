@@ -50,7 +50,8 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
     graph = in_memory.read_graph(edges, request_for(settings))
     with phase("count"):
         graph = in_canonical_order(graph, groups.numbers(graph.ids) if groups else None)
-        sampler = Sampler.of(graph, sampling.switches, sampling.seed, groups.numbers(graph.ids) if groups else None)
+        numbers = groups.numbers(graph.ids) if groups else None
+        sampler = Sampler.of(graph, sampling.switches, sampling.seed, numbers, settings.extra)
         if spark is not None:
             on_spark.refuse_beyond_one_task(sampler, task_memory)
         cost.refuse_overflow(int(graph.degrees.max(initial=0)), len(sampler.edges), 1.0)

@@ -56,13 +56,17 @@ class Measured:
 
 def measure(edges: Edges | EdgeStream, settings: Settings) -> Measured:
     request = request_for(settings, edges.weighted)
-    if not isinstance(edges, SparkEdges):
-        return (_groups_in_memory if settings.grouped else _in_memory)(edges, request, settings)
-    with pinned(edges.rows.sparkSession), ExitStack() as on_failure:
-        cache = on_failure.enter_context(Cache(settings.scratch))
-        measured = (_groups_on_spark if settings.grouped else _on_spark)(edges, request, settings, cache)
-        on_failure.pop_all()
-    return replace(measured, release=cache.close)
+    if isinstance(edges, SparkEdges):
+        with pinned(edges.rows.sparkSession), ExitStack() as on_failure:
+            cache = on_failure.enter_context(Cache(settings.scratch))
+            measured = (_groups_on_spark if settings.grouped else _on_spark)(edges, request, settings, cache)
+            on_failure.pop_all()
+        measured = replace(measured, release=cache.close)
+    else:
+        measured = (_groups_in_memory if settings.grouped else _in_memory)(edges, request, settings)
+    for warning in filter(None, (one.warning(measured.figures) for one in request.measures)):
+        log.warning(warning)
+    return measured
 
 
 def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
@@ -83,11 +87,11 @@ def table_schemas(edges: Edges, settings: Settings) -> dict[str, pa.Schema]:
     return {table: pa.schema(keys | ids[table] | types) for table, types in tables.items()}
 
 
-def node_columns(graph: SimpleGraph, threads: int = CORES) -> Sums:
+def node_columns(graph: SimpleGraph, threads: int = CORES, extra: tuple[str, ...] = ()) -> Sums:
     """The published columns of a graph without weights, in its order of nodes and without their ids."""
     from quadspark.engines.memory import counts
 
-    request = request_for(Settings(directed=graph.directions is not None))
+    request = request_for(Settings(extra=extra, directed=graph.directions is not None))
     return request.columns(counts.count(graph, request, threads).nodes, NUMPY)
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from quadspark.edges import SIDES
 from quadspark.engines import arithmetic
 from quadspark.engines.arithmetic import Arithmetic, Column
-from quadspark.engines.protocol import Measure
-from quadspark.measures.registry import all_measures, averaged
+from quadspark.measures.registry import averaged, measures_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _DIGIT_SHIFTS, _LARGEST_DIGIT = (0, 21, 42), 2**21 - 1
 _DIVISORS = ("otc", "oqi")  # they are never published, so a group may add them up as floats, which cannot overflow
+_LARGEST_OF_GROUP = 2**62  # A side's total is null from here on, so that those of two sides still add up in 64 bits.
 
 # Sums of columns, with `nodes` and `max_degree`, for each side. A one-mode graph has the one side None.
 # A sum is a number, or else an array or a Spark aggregate with a value for each group.
@@ -32,7 +32,7 @@ def local_totals(columns: Mapping[str, np.ndarray], sides: np.ndarray | None) ->
         degrees = columns["degree"][rows]
         sums: dict[str, Any] = {"nodes": len(degrees), "max_degree": int(degrees.max(initial=0))}
         sums |= {name: _exact_sum(columns[name][rows]) for name in _counts(columns)}
-        return sums | {name: float(columns[name][rows].sum()) for name in averaged() if name in columns}
+        return sums | {name: float(columns[name][rows].sum()) for name in averaged(columns)}
 
     if sides is None:
         return {None: totals(slice(None))}
@@ -57,7 +57,7 @@ def spark_totals(nodes: DataFrame, **more: Any) -> Totals:
     sums |= {
         alias: F.expr(f"sum(shiftright({name}, {shift}) & {_LARGEST_DIGIT})") for (name, shift), alias in digits.items()
     }
-    sums |= {name: F.sum(name) for name in averaged() if name in nodes.columns}
+    sums |= {name: F.sum(name) for name in averaged(nodes.columns)}
     by_side = ["side"] if "side" in nodes.columns else []
     aggregates = [column.alias(name) for name, column in sums.items()]
     rows = _in_order_of_terms(nodes).groupBy(*by_side).agg(*aggregates).collect()
@@ -88,7 +88,7 @@ def figures(totals: Totals, ops: Arithmetic = arithmetic.NUMBERS) -> dict[str, A
         "max_degree": reduce(ops.greatest, (side["max_degree"] for side in sides)),
         **averages(whole),
     }
-    for measure in _totalled_in(whole):
+    for measure in measures_of(whole):
         network |= measure.figures(whole, ops)
     if None not in totals:
         network["sides"] = {side: {"nodes": sums["nodes"], **averages(sums)} for side, sums in totals.items()}
@@ -112,7 +112,11 @@ def local_group_figures(
         np.maximum.at(sums["max_degree"], own, columns["degree"][rows])
         for name, exact in _summed(columns).items():
             sums[name] = np.zeros(group_count, np.int64 if exact else np.float64)
-            np.add.at(sums[name], own, columns[name][rows].astype(sums[name].dtype, copy=False))
+            terms = columns[name][rows].astype(sums[name].dtype, copy=False)
+            np.add.at(sums[name], own, terms)
+            if exact and int(terms.max(initial=0)) * len(terms) >= _LARGEST_OF_GROUP:
+                fits = np.bincount(own, terms, group_count) < _LARGEST_OF_GROUP
+                sums[name] = arithmetic.NUMPY.null_unless(fits, sums[name])
         return sums
 
     chosen = {None: slice(None)} if sides is None else {side: sides == at for at, side in enumerate(SIDES)}
@@ -128,7 +132,7 @@ def spark_partial_sums(nodes: DataFrame, keys: Sequence[str], **more: Any) -> Da
 
     sums = {"nodes": F.count("*"), "max_degree": F.max("degree"), **more}
     for name, exact in _summed(nodes.columns).items():
-        sums[name] = F.sum(F.col(name).cast("long" if exact else "double"))
+        sums[name] = F.try_sum(name) if exact else F.sum(F.col(name).cast("double"))
     by_side = ["side"] if "side" in nodes.columns else []
     numbered = _in_order_of_terms(nodes).withColumn("partition", F.spark_partition_id())
     return numbered.groupBy("partition", *keys, *by_side).agg(*(total.alias(name) for name, total in sums.items()))
@@ -143,6 +147,9 @@ def spark_group_figures(columns: Collection[str]) -> dict[str, Column]:
             return F.when(chosen, F.col(name)).otherwise(0)
 
         sums = {name: F.sum(own(name)) for name in ("nodes", *_summed(columns))}
+        for name in (name for name, exact in _summed(columns).items() if exact):
+            total = F.try_sum(own(name))  # It is null if it overflows, as a partial sum is.
+            sums[name] = F.when((F.count_if(own(name).isNull()) == 0) & (total < _LARGEST_OF_GROUP), total)
         return sums | {"max_degree": F.max(own("max_degree"))}
 
     chosen = {side: F.col("side") == side for side in SIDES} if "side" in columns else {None: F.lit(True)}
@@ -157,18 +164,13 @@ def _in_order_of_terms(nodes: DataFrame) -> DataFrame:
     return nodes.sortWithinPartitions(*(name for name in ("id", *_DIVISORS, *averaged()) if name in nodes.columns))
 
 
-def _totalled_in(columns: Collection[str]) -> list[Measure]:
-    """The measures of which a table has all the columns that the summary totals."""
-    return [measure for measure in all_measures() if all(name in columns for name in measure.totalled)]
-
-
 def _counts(columns: Collection[str]) -> list[str]:
-    return [name for measure in _totalled_in(columns) for name in measure.totalled]
+    return [name for measure in measures_of(columns) for name in measure.totalled]
 
 
 def _summed(columns: Collection[str]) -> dict[str, bool]:
     """The columns to add up for each group, and whether as integers."""
-    floats = {name: False for name in averaged() if name in columns}
+    floats = dict.fromkeys(averaged(columns), False)
     return {name: name not in _DIVISORS for name in _counts(columns)} | floats
 
 

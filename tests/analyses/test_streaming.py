@@ -53,7 +53,7 @@ def test_a_constant_has_no_correlation():
 def test_density_places_every_positive_pair():
     density = LogLogHistogram()
     density.add(np.array([1.0, 0.5, 0.5, 0.0, 0.3]), np.array([1e-300, 0.002, 0.002, 0.5, 0.0]))
-    cells = density.table()
+    cells = density.table("unweighted", "weighted")
     assert cells["nodes"].tolist() == [1, 2]
     assert cells.iloc[1].tolist() == pytest.approx([0.5, 0.002, 2], rel=0.06)
 

@@ -25,7 +25,7 @@ numba.core.dispatcher._FunctionCompiler.compile = refuse
 """
 READ_ONLY = ["unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" "$0" && cd /tmp && exec "$@"']
 JOBS = [
-    "run edges.parquet --weight weight --merge sum --directed --edges --extra lind",
+    "run edges.parquet --weight weight --merge sum --directed --edges --extra lind,orbits",
     "run edges.parquet --directed",
     "run edges.large.parquet --weight weight",
     "run edges.csv --weight weight --bipartite",
@@ -33,7 +33,7 @@ JOBS = [
     "significance edges.parquet --samples 3",
     "links predict edges.csv --top 2",
     "run edges.parquet --engine tiles --weight weight",
-    "run edges.csv --engine tiles --tile-memory 1m --weight weight --edges --directed --by group",
+    "run edges.csv --engine tiles --tile-memory 1m --weight weight --edges --directed --by group --extra orbits",
     "run edges.parquet --engine tiles --tile-memory 1m --bipartite --extra lind",
 ]
 

@@ -33,10 +33,12 @@ class Variant(NamedTuple):
     lind: bool = False
     directed: bool = False
     edges: bool = False
+    orbits: bool = False
 
     @property
     def settings(self):
-        return Settings("tiles", self.merge, ("lind",) if self.lind else (), edges=self.edges, directed=self.directed)
+        extra = ("lind",) * self.lind + ("orbits", "complementarity") * self.orbits
+        return Settings("tiles", self.merge, extra, edges=self.edges, directed=self.directed)
 
     @property
     def request(self):
@@ -124,6 +126,8 @@ def assert_sums_match_reference(nodes, edges, rows, variant):
     expected = {i: reference.node_measures(graph, i) for i in graph}
     for i in graph if variant.directed else ():
         expected[i] |= reference.directed_measures(graph, arcs, i)
+    for i in graph if variant.orbits else ():
+        expected[i] |= reference.orbit_measures(graph, i)
     sums = _columns(nodes)
     keys = list(map(node, sums.get("side", sums["id"]), sums["id"]))
     measures = variant.request.columns(sums, NUMPY)

@@ -30,7 +30,7 @@ def all_variations():
     spread = rows.set_column(2, "weight", pa.array(rows["weight"].to_numpy() ** 12))
     ends = {end: rows[end].to_numpy() for end in ("src", "dst")}
     results = [
-        quadspark.coefficients(rows, extra="lind"),
+        quadspark.coefficients(rows, extra="lind,orbits"),
         quadspark.coefficients(rows, weight="weight", merge="mean", directed=True),
         quadspark.coefficients(spread, weight="weight"),
         quadspark.edge_coefficients(spread, weight="weight"),

@@ -30,13 +30,14 @@ from tests.engines.test_kernels import check_counts, cycles_by_algebra, matrix_o
 VARIANTS = [
     Variant(),
     Variant(lind=True),
+    Variant(orbits=True),
     Variant(directed=True, edges=True),
-    Variant("sum", weighted=True, directed=True, edges=True, lind=True),
-    Variant("count", weighted=True, bipartite=True, edges=True),
+    Variant("sum", weighted=True, directed=True, edges=True, lind=True, orbits=True),
+    Variant("count", weighted=True, bipartite=True, edges=True, orbits=True),
 ]
 # Hash partitions, and the first position and the row partitions of each column partition. Of 70, most are empty.
 TILINGS = [None, (1, (0,), (1,)), (5, (0, 1, 3), (5, 2, 1)), (2, tuple(range(20)), (2,) * 20), (70, (0, 1), (70, 3))]
-NAMES = ["plain", "lind", "directed", "everything", "bipartite"]
+NAMES = ["plain", "lind", "orbits", "directed", "everything", "bipartite"]
 
 
 def messy_rows(variant):
@@ -134,7 +135,7 @@ def test_each_wedge_reaches_one_tile_and_no_first_edge_travels_without_one(varia
 
 
 def test_a_task_writes_the_same_bytes_however_its_messages_are_batched():
-    variant = Variant("sum", weighted=True, directed=True, edges=True)
+    variant = Variant("sum", weighted=True, directed=True, edges=True, orbits=True)
     tiling = stages.tiling_of(variant, 5, (0, 1, 3), (5, 2, 1), memory=4096)
     batches = stages.input_batches(stages.table_of(messy_rows(variant), variant), variant.request, 20)
     outboxes = [list(split_rows(tiling, iter([batch]))) for batch in batches]

@@ -24,7 +24,9 @@ class Job(NamedTuple):
     sign: str  # what the log says if the run takes the way that is meant
 
 
-EVERYTHING = "--weight weight --merge sum --edges --directed --by site --time at --window 1d --extra lind,expected"
+EVERYTHING = (
+    "--weight weight --merge sum --edges --directed --by site --time at --window 1d --extra lind,expected,orbits"
+)
 # The run must copy the rows that this lets through, as it does those of a database.
 ALWAYS_TRUE_BY_CHANCE = "reflect('java.lang.Math','random')!=''"
 JOBS = {

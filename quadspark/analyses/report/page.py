@@ -12,6 +12,7 @@ from quadspark.analyses.report.sections import note, pair, sections
 from quadspark.analyses.report.tables import WHOLE, ReportTables
 from quadspark.analyses.report.variations.sections import variation_sections
 from quadspark.analyses.style import house_style, shortened
+from quadspark.measures.orbits.spec import GRAPHLETS
 
 # How every report starts, and so how an earlier one is told from a file that must not be replaced.
 OPENING = '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<meta name="generator" content="quadspark">\n'
@@ -86,6 +87,9 @@ def _overview(summary: Mapping[str, Any], tables: ReportTables) -> Markup:
     overall = {"clustering": summary["global_clustering"], "closure": summary["global_clustering"]}
     overall |= {"i_quad": summary["global_quad"], "o_quad": summary["global_quad"]}
     averages = [(TITLES[name], summary[f"average_{name}"], overall.get(name, "")) for name in measured]
+    graphlets = [
+        (title, summary[f"graphlet_{at}"]) for at, title in enumerate(GRAPHLETS) if f"graphlet_{at}" in summary
+    ]
     quotients = zip(
         (f"{TITLES[top]} / {TITLES[under]}" for top, under in RATIOS), ratios(summary).values(), strict=True
     )
@@ -99,7 +103,8 @@ def _overview(summary: Mapping[str, Any], tables: ReportTables) -> Markup:
         pair(
             table("Coefficients", averages, ["coefficient", "average", "global"]),
             table("Ratios of the averages", quotients, ["ratio", "value"]),
-            _sides(tables, [name for name in measured if name.endswith("quad")]),
+            _sides(tables, [name for name in measured if name.endswith("quad") and "chordless" not in name]),
+            table("Induced subgraphs", graphlets, ["graphlet", "count"]) if graphlets else Markup(),
         ),
     )
 

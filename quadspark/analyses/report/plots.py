@@ -65,9 +65,12 @@ def against_degree(axes: Axes, table: pd.DataFrame, names: Sequence[str]) -> Non
     axes.legend(loc="best", handlelength=1.8, labelspacing=0.3)
 
 
-def weighted_against_unweighted(axes: Axes, cells: pd.DataFrame, name: str) -> None:
-    """Where the nodes fall, as a heat map: a point for each node would grow with the graph."""
-    centres = cells[["unweighted", "weighted"]].to_numpy()
+def heat_map(axes: Axes, cells: pd.DataFrame, x: str, y: str) -> None:
+    """Where the nodes fall by two coefficients. A point for each node would grow with the graph.
+
+    `cells` has the two coefficients of each cell, and then its `nodes`.
+    """
+    centres = cells.iloc[:, -3:-1].to_numpy()
     steps = np.floor(np.log10(centres) * CELLS_PER_DECADE).astype(int)
     # Merge cells until they can be seen: at most about 60 along an axis.
     borders = []
@@ -75,7 +78,9 @@ def weighted_against_unweighted(axes: Axes, cells: pd.DataFrame, name: str) -> N
         width = (high - low) // 60 + 1
         borders.append(10 ** (np.arange(high + 1, low - width, -width)[::-1] / CELLS_PER_DECADE))
     counts, *_ = np.histogram2d(centres[:, 0], centres[:, 1], bins=borders, weights=cells["nodes"])
-    shades = LinearSegmentedColormap.from_list("", ["white", COLOURS[name], "black"])(np.linspace(0.2, 0.85, 64))
+    shades = LinearSegmentedColormap.from_list("", ["white", COLOURS.get(x, COLOURS["i_quad"]), "black"])(
+        np.linspace(0.2, 0.85, 64)
+    )
     mesh = axes.pcolormesh(
         *borders,
         np.ma.masked_equal(counts.T, 0),
@@ -86,7 +91,7 @@ def weighted_against_unweighted(axes: Axes, cells: pd.DataFrame, name: str) -> N
     xlim, ylim = map(_padded, borders)
     diagonal = [min(xlim[0], ylim[0]), 2]
     axes.plot(diagonal, diagonal, "--", color=MUTED, linewidth=1, label="equal")
-    axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim, xlabel=TITLES[name], ylabel=TITLES[f"weighted_{name}"])
+    axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim, xlabel=TITLES[x], ylabel=TITLES[y])
     axes.legend(loc="upper left")
     bar = axes.figure.colorbar(mesh, ax=axes, label="nodes", aspect=28, pad=0.03)
     bar.outline.set_visible(False)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from quadspark.analyses.network import TITLES
 from quadspark.analyses.report import plots
 from quadspark.analyses.report.markup import Markup, code, join, number, picture, table, tag, with_minus
-from quadspark.analyses.report.tables import QUADS, WHOLE, ReportTables
+from quadspark.analyses.report.tables import QUADS, STRUCTURAL, WHOLE, ReportTables
 from quadspark.analyses.style import shortened
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE
 
@@ -45,6 +45,13 @@ def sections(tables: ReportTables) -> Iterator[Markup]:
             "a random network with the same degrees, where i-quad is level and o-quad grows with degree.",
             _each_side(tables, _against_degree),
             *_null_model_notes(network, bipartite=WHOLE not in set(tables["averages"]["side"])),
+        )
+    if "complementarity" in tables:
+        yield section(
+            "Complementarity against similarity",
+            "Similar nodes close triangles, and complementary ones close quadrangles without a chord. Above the dashed "
+            "line, a node's ties look more like those of complements. A node with a 0 is off these logarithmic axes.",
+            _each_side(tables, _complementarity),
         )
     if not network["quadrangles"]:
         yield section("Notable nodes", "No node is in a quadrangle, so there is none to list.")
@@ -156,9 +163,21 @@ def _weighted(tables: ReportTables) -> Markup:
             halves.append(tag("p", f"The weighted {TITLES[name]} of every node is 0."))
             continue
         description = f"Nodes by their weighted and unweighted {TITLES[name]}"
-        drawn = panel(TITLES[name], description, plots.weighted_against_unweighted, cells, name)
+        drawn = panel(TITLES[name], description, plots.heat_map, cells, name, f"weighted_{name}")
         halves.append(tag("div", drawn, _correlation(tables["correlations"], name, f"weighted_{name}")))
     return pair(*halves)
+
+
+def _complementarity(tables: ReportTables) -> Markup:
+    cells, averages = tables["complementarity"], tables["averages"]
+    shares_at_zero = tables["distributions"].iloc[0]
+    rows = [[name, averages[f"average_{name}"].item(), f"{1 - shares_at_zero[name]:.1%}"] for name in STRUCTURAL]
+    drawn = tag("p", "No node has both a triangle and a chordless quadrangle.")
+    if not cells.empty:
+        drawn = panel(
+            "Nodes with both", "Nodes by their similarity and complementarity", plots.heat_map, cells, *STRUCTURAL
+        )
+    return pair(drawn, table("", rows, ["coefficient", "average", "nodes above 0"]))
 
 
 def _correlation(correlations: pd.DataFrame, x: str, y: str) -> Markup:

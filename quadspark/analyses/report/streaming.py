@@ -89,11 +89,11 @@ class LogLogHistogram:
         row, column = (np.clip(-np.log10(v[placed]) * CELLS_PER_DECADE, 0, size - 1).astype(np.int64) for v in (x, y))
         self.counts += np.bincount(row * size + column, minlength=size * size).reshape(size, size)
 
-    def table(self) -> pd.DataFrame:
+    def table(self, x_name: str, y_name: str) -> pd.DataFrame:
         """The cells that hold nodes, by their centres."""
         row, column = np.nonzero(self.counts)
         x, y = (10 ** (-(cell + 0.5) / CELLS_PER_DECADE) for cell in (row, column))
-        return pd.DataFrame({"unweighted": x, "weighted": y, "nodes": self.counts[row, column]})
+        return pd.DataFrame({x_name: x, y_name: y, "nodes": self.counts[row, column]})
 
 
 class TopRows:

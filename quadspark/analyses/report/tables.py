@@ -36,6 +36,7 @@ QUADS = ("i_quad", "o_quad")
 COEFFICIENTS = ("clustering", "closure", *QUADS)
 WEIGHTED = ("weighted_i_quad", "weighted_o_quad")
 EXPECTED = ("expected_i_quad", "expected_o_quad")
+STRUCTURAL = ("similarity", "complementarity")  # as Talaga and Nowak call them
 TESTS = ("null_mean", "z", "p", "q")
 WHOLE = "all"  # the one "side" of a network that is not bipartite
 LISTED_NODES = 10
@@ -63,7 +64,8 @@ def report_tables(result: str | os.PathLike[str], spark: SparkSession | None = N
     -------
     dict of pandas DataFrames
         `network`, `averages`, `distributions`, `by_degree`, `correlations`, `most_quadrangles`, `above_expectation`
-        and, if the run asked for them, `weighted`, `strongest_edges`, `over_time`, `groups` and `shapes`.
+        and, if the run asked for them, `weighted`, `strongest_edges`, `over_time`, `groups`, `shapes` and
+        `complementarity`.
         docs/analyses.md lists their columns.
 
     Examples
@@ -84,11 +86,15 @@ def aggregate(result: Result) -> ReportTables:
     weighted = WEIGHTED if WEIGHTED[0] in result.columns else ()
     bipartite = "side" in result.columns
     keys = summary.get("group_keys", [])
+    structural = STRUCTURAL if "average_complementarity" in summary else ()
     degree_sums, max_degree = _degree_sums(result, keys)
     hubs = 0
     tested = QUADS if "significance" in summary else ()
-    sides = {side: _SideStatistics(COEFFICIENTS + weighted, tested) for side in (SIDES if bipartite else [WHOLE])}
-    columns = ["id", "degree", "quadrangles", *COEFFICIENTS, *weighted] + (["side"] if bipartite else [])
+    sides = {
+        side: _SideStatistics(COEFFICIENTS + weighted + structural, tested)
+        for side in (SIDES if bipartite else [WHOLE])
+    }
+    columns = ["id", "degree", "quadrangles", *COEFFICIENTS, *weighted, *structural] + (["side"] if bipartite else [])
     columns += [f"{name}_{statistic}" for name in tested for statistic in TESTS]
     for nodes in frames(result, columns, keys):
         degree = nodes["degree"].to_numpy()
@@ -154,6 +160,7 @@ class _SideStatistics:
         self.distributions = {name: CumulativeDistribution() for name in coefficients}
         self.bins = DegreeBins(coefficients + EXPECTED)
         self.histograms = {pair: LogLogHistogram() for pair in weighted}
+        self.structural = LogLogHistogram() if STRUCTURAL[0] in coefficients else None
         # Below degree 2 every coefficient is 0 by convention, which by itself makes a correlation.
         pairs = [("degree", name) for name in QUADS] + weighted
         self.correlations = {(x, y, min_degree): PearsonCorrelation() for x, y in pairs for min_degree in (0, 2)}
@@ -169,6 +176,8 @@ class _SideStatistics:
             distribution.add(columns[name])
         for (x, y), cells in self.histograms.items():
             cells.add(columns[x], columns[y])
+        if self.structural:
+            self.structural.add(*(columns[name] for name in STRUCTURAL))
         connected = np.flatnonzero(columns["degree"] >= 2)  # positions select far faster than a mask
         for (x, y, min_degree), correlation in self.correlations.items():
             kept = connected if min_degree else slice(None)
@@ -204,7 +213,11 @@ class _SideStatistics:
             tables["above_chance"] = listed.drop(columns="score")
             tables["discoveries"] = pd.DataFrame(self.discoveries.items(), columns=["coefficient", "nodes"])
         if self.histograms:
-            tables["weighted"] = _by_coefficient({x: cells.table() for (x, _), cells in self.histograms.items()})
+            tables["weighted"] = _by_coefficient(
+                {x: cells.table("unweighted", "weighted") for (x, _), cells in self.histograms.items()}
+            )
+        if self.structural:
+            tables["complementarity"] = self.structural.table(*STRUCTURAL)
         return tables
 
 

@@ -59,7 +59,7 @@ def _run_all_jobs(placed: Callable[[pa.Table], Any], tiles: dict[str, Any]) -> N
     for weight, directed in product((None, "weight"), (False, True)):
         api.coefficients(edges, weight=weight, directed=directed, **tiles)
         api.edge_coefficients(edges, weight=weight, directed=directed, **tiles)
-    api.coefficients(edges, weight="weight", merge="count", extra="lind", **tiles)
+    api.coefficients(edges, weight="weight", merge="count", extra="lind,orbits", **tiles)
     api.coefficients(placed(_with_ids(rows, lambda ids: np.char.mod("node %d", ids))), **tiles)
     for directed, bipartite in ((False, False), (True, False), (False, True)):
         api.significance(edges, samples=2, directed=directed, bipartite=bipartite)
@@ -80,6 +80,7 @@ def _run_rare_cases() -> None:
 def _call_with_each_type() -> None:
     """The types of these kernels' arrays depend on the source of the ids, and on the size of a cluster."""
     from quadspark.engines.dictionary import IdDictionary, text_buffers
+    from quadspark.engines.kernels import row_sums
     from quadspark.engines.tiles.stages.grouping import hash_partitions
     from quadspark.engines.tiles.transfer import packing
 
@@ -88,7 +89,7 @@ def _call_with_each_type() -> None:
         ids = pa.array(["1"], text)
         IdDictionary().add(ids)
         hash_partitions(ids, 2)
-        packing.copy_ranges(text_buffers(ids)[1], none, none, data, none)
+        row_sums.copy_ranges(text_buffers(ids)[1], none, none, data, none)
     for size in (1, 2, 4, 8):
         values = np.empty(0, f"u{size}")
         packing.add_packed_sizes(values, none, none)

@@ -119,6 +119,7 @@ def _catalog_tables(job: Job, args: argparse.Namespace, partition: Mapping[str, 
 def _print_figures(figures: Mapping[str, Any]) -> None:
     sides = figures.get("sides") or {}
     names = [*_COUNTS, *(f"average_{name}" for name in _COEFFICIENTS), "global_clustering", "global_quad", *_DIRECTED]
+    names += ["chordless_quadrangles", "average_complementarity", "average_similarity"]
     rows = [
         [_label(name), figures[name], *(side.get(name) for side in sides.values())] for name in names if name in figures
     ]

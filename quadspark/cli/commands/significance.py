@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from quadspark.arrays import to_numpy
 from quadspark.cli.job import open_job
-from quadspark.cli.job_flags import add_graph_flags, add_job_flags
+from quadspark.cli.job_flags import add_extra_flag, add_graph_flags, add_job_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.errors import InputError
-from quadspark.null_models.options import FALSE_DISCOVERY_RATE, WHY_NO_WEIGHTS, Sampling
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE, WHY_NO_WEIGHTS, Sampling, refuse_untested, tested_extras
 from quadspark.runtime.credentials import redact
 from quadspark.runtime.progress import phase
 from quadspark.runtime.storage import join
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default = getattr(Sampling, name)
         flags.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"{meaning} (default: {default})")
     add_job_flags(parser)
+    add_extra_flag(parser, tested_extras())
     add_graph_flags(parser)
     for flag in ("--weight", "--merge"):  # still parsed, so that the refusal can say why
         parser._option_string_actions[flag].help = argparse.SUPPRESS
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     sampling = Sampling(args.samples, args.seed, args.switches)
+    refuse_untested(args.extra or ())
     if args.weight is not None or args.merge == "count":
         raise InputError(f"{WHY_NO_WEIGHTS} Leave out --weight and --merge.")
     if args.engine == "sql":

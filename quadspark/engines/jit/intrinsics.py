@@ -113,6 +113,15 @@ def _trailing_zeros(builder: Any, _: Any, word: Value) -> Any:
     return builder.cttz(word.cast(types.uint64), IS_DEFINED_FOR_ZERO)
 
 
+def count_ones(word: int) -> int:
+    return word.bit_count()
+
+
+@lowering(count_ones, lambda word: types.uint64)
+def _count_ones(builder: Any, _: Any, word: Value) -> Any:
+    return builder.ctpop(word.cast(types.uint64))
+
+
 # The interpreter runs one kernel at a time, so in Python the three that follow need no care for other threads.
 # A lock that was really taken there could be left behind by Ctrl-C.
 

@@ -65,6 +65,24 @@ def _count_below(offsets: np.ndarray, entries: np.ndarray, limits: np.ndarray, c
         counts[row] = at - offsets[row]
 
 
+def copy_rows(values: np.ndarray, firsts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Rows with these offsets, each of which has the values from its entry of `firsts` on."""
+    rows = np.empty(offsets[-1], values.dtype)
+    copy_ranges(values, firsts, np.diff(offsets), rows, offsets)
+    return rows
+
+
+@lean_kernel
+def copy_ranges(
+    source: np.ndarray, firsts: np.ndarray, lengths: np.ndarray, target: np.ndarray, to: np.ndarray
+) -> None:
+    """Copy `lengths[k]` entries of `source` from `firsts[k]` on, to `target` from `to[k]` on."""
+    for piece in range(len(lengths)):
+        first, place = u64(firsts[piece]), u64(to[piece])
+        for at in range(u64(lengths[piece])):
+            target[place + at] = source[first + at]
+
+
 @lean_kernel
 def move_nonzero(places: np.ndarray, sums: np.ndarray, kept_places: np.ndarray, kept_sums: np.ndarray) -> int:
     """Copy the sums that are not 0, with their places, and count them. All sums are 0 afterwards."""

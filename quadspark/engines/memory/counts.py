@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadspark.arrays import Sums, taken
+from quadspark.arrays import Sums, offsets_of, taken
 from quadspark.engines import cost
 from quadspark.engines.kernels import row_sums
-from quadspark.engines.kernels.csr import ClosingEdges, Starts
-from quadspark.engines.local import steps
+from quadspark.engines.kernels.csr import ClosingEdges, Csr, Starts
+from quadspark.engines.local import steps, triangle_pass
 from quadspark.engines.local.steps import AdjacencyLists, Arcs
 from quadspark.engines.local.tile import Tile, edge_zeros
 from quadspark.engines.memory import edge_tables
@@ -41,6 +41,8 @@ def count(graph: SimpleGraph, request: Request, threads: int = CORES) -> Counted
     steps.add_to(sums, _gathered(request, sums, lists, threads))
     _add_round(request.declared("second_round"), sums, lists, threads)
     steps.add_to(sums, node_cycles)
+    if request.triangle_passes and sums["triangles"].any():
+        _visit_triangles(graph, request, sums, threads)
 
     sums = steps.finish(request, sums)
     for repair in request.steps("local", "repair"):
@@ -95,3 +97,17 @@ def _visit_wedges(graph: SimpleGraph, request: Request, lists: AdjacencyLists, t
     second_edges = tile.second_edge_sums()
     del tile
     return sums, edge_tables.add_up_places(graph, first_edges, second_edges, threads)
+
+
+def _visit_triangles(graph: SimpleGraph, request: Request, sums: Sums, threads: int) -> None:
+    """Add what the passes over triangles find to the sums."""
+    offsets = offsets_of(graph.earlier_neighbours)
+    lists = Csr(offsets, row_sums.copy_rows(graph.neighbours, graph.offsets, offsets))
+    edges: Sums = {}
+    for declared, make in zip(request.triangle_passes, triangle_pass.makers(request), strict=True):
+        edges |= triangle_pass.edge_zeros(declared, len(lists.ends))
+        values = triangle_pass.values_of(declared, sums)
+        sums |= {name: np.zeros(len(graph.ids), np.int64) for name in declared.sums if name not in sums}
+        triangle_pass.run(
+            make, triangle_pass.TriangleLists(lists, lists, values, values, edges, edges), sums, sums, threads
+        )

@@ -30,6 +30,7 @@ def count(edges: SparkEdges, request: Request, cache: Cache) -> SparkSums:
     cost.warn_if_slow(ranked_size(graph), "sql", request, properties.cores(edges.rows.sparkSession))
     partial_sums = _sums_over_neighbours(graph, request)
     partial_sums += [wedge_pass(graph) for wedge_pass in request.steps("sql", "wedge_pass")]
+    partial_sums += [table for passes in request.steps("sql", "triangle_passes") for table in passes(graph, cache)]
     if not request.edges:
         return SparkSums(_node_sums(graph, request, [*partial_sums, cycles.of_nodes(graph)]), None)
     by_edge = cache.keep(cycles.of_edges(graph))

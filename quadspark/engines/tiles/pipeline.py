@@ -8,6 +8,7 @@
 
 A tile sees every wedge w-v-u with its start w in the tile's row partition and its end u in the tile's column
 partition. The wedges around a centre travel as two lists, of their starts and of their ends, and not one by one.
+Passes over triangles add stages before the last, which `stages/triangles/` describes.
 """
 
 from __future__ import annotations
@@ -26,7 +27,8 @@ from quadspark.engines.tiles.stages.count import count_tile
 from quadspark.engines.tiles.stages.cut import cut_partition
 from quadspark.engines.tiles.stages.rank import rank_partition
 from quadspark.engines.tiles.stages.split import split_rows
-from quadspark.engines.tiles.stages.total import total_partition
+from quadspark.engines.tiles.stages.total import subtotal_partition, total_partition
+from quadspark.engines.tiles.stages.triangles.counting import run_pass
 from quadspark.engines.tiles.transfer.output import Output
 from quadspark.runtime.properties import rows_per_arrow_batch
 
@@ -58,5 +60,10 @@ def later_stages(tiling: Tiling, output: Output) -> list[Stage]:
     def by_partition(task: Callable[..., Iterator[Any]], *arguments: Any) -> Stage:
         return Stage(partial(task, tiling, *arguments), tiling.partitions, tiling.partition_slots)
 
-    counting = Stage(partial(count_tile, tiling), tiling.tiles, tiling.tile_slots)
-    return [by_partition(rank_partition), by_partition(cut_partition), counting, by_partition(total_partition, output)]
+    counters = tiling.tiles + (tiling.partitions if tiling.triangle_passes else 0)
+    stages = [by_partition(rank_partition), by_partition(cut_partition)]
+    stages.append(Stage(partial(count_tile, tiling), counters, tiling.tile_slots))
+    for number in range(1, len(tiling.triangle_passes)):
+        stages.append(by_partition(subtotal_partition, number))
+        stages.append(Stage(partial(run_pass, tiling, number), tiling.partitions, tiling.tile_slots))
+    return [*stages, by_partition(total_partition, output)]

@@ -12,10 +12,13 @@ from quadspark.engines.arithmetic import NUMPY
 from quadspark.engines.protocol import Request, zeros
 from quadspark.errors import InputError
 from quadspark.measures.expected import expected
-from quadspark.measures.registry import all_measures
+from quadspark.measures.registry import request_for
 from quadspark.results import summary
 from quadspark.results.groups.windows import WINDOW_START
 from quadspark.settings import Settings
+
+# The names of other extras are reserved only in a run that has them, so that a new one takes no key from old programs.
+_ALWAYS_RESERVED = ("fronczak", "zhang", "lind", "expected")
 
 
 def column_types(request: Request, settings: Settings, bipartite: bool) -> dict[str, dict[str, pa.DataType]]:
@@ -32,8 +35,9 @@ def column_types(request: Request, settings: Settings, bipartite: bool) -> dict[
 
 
 def key_names(edges: Edges, settings: Settings) -> list[str]:
-    """The names of the key columns. None may be one of ours under any flags: readers tell a table by its names."""
-    everything = Request(all_measures(), edges=True), Settings(extra=("expected",), grouped=True)
+    """The names of the key columns. None may be one of ours, because readers tell a table by its names."""
+    reserved = Settings(extra=(*_ALWAYS_RESERVED, *settings.extra), edges=True, directed=True, grouped=True)
+    everything = request_for(reserved, has_weights=True), reserved
     ours = [name for types in column_types(*everything, bipartite=True).values() for name in types]
     clash = f"(?i)({'|'.join(['id', 'side', *SIDES, WINDOW_START, *ours])})(_null_mean|_null_sd|_z|_p|_q)?"
     for at, name in enumerate(edges.by):

@@ -91,6 +91,11 @@ class Profile:
         """How many pairs there are of a node and one of so many hash partitions in which it has a neighbour."""
         return float(parts * _any_of(self.degrees, np.array(1 / parts)) @ self.nodes)
 
+    def rows(self, partitions: int) -> tuple[float, float]:
+        """How many rows the hash partitions are sent for a pass over triangles, and how many entries those have."""
+        copies = partitions * _any_of(self.degrees, (1 - self._own_shares) / partitions)
+        return float(copies @ self.nodes), float(copies * self.degrees * self._own_shares @ self.nodes)
+
     def _wedges(self, first: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The wedges to a share of each centre's neighbours, which begins at the rank `first`."""
         pairs = self.degrees * (self.degrees - 1).clip(0)

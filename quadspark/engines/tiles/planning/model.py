@@ -16,6 +16,7 @@ from quadspark.engines.tiles.planning.tiling import HELD_SHARE, Tiling, step_byt
 
 MESSAGE_BYTES = 100  # its footer, and Spark's header of its row
 BYTES_PER_SHUFFLED_ROW = 12  # on the way to one tile
+BYTES_PER_SENT_ROW, ROW_ENTRY_SHARE = 8, 0.7  # for a pass over triangles. The entries ascend, and so pack well.
 
 # Core-seconds.
 SECONDS_PER_ROW = 0.8e-6  # read, split, ranked and sorted
@@ -72,6 +73,7 @@ class Estimate:
             "rank": _hit(partitions**2, 2 * graph.size.edges),
             "cut": with_tiles + closing,
             "count": with_tiles * (4 if self.tiling.request.edges else 2) + closing,
+            "triangles": 3 * len(self.tiling.triangle_passes) * _hit(partitions**2, graph.size.edges),
         }
 
     @cached_property
@@ -102,6 +104,12 @@ class Estimate:
             on_cycles = closed * (of.first_edges + of.second_edges)
             count += on_cycles * (position + _width(nodes) + each.shuffle_edge_sum)
         written = {"split": split, "rank": rank, "cut": passed_on + cut.sum(), "count": passed_on + count.sum()}
+        if passes := len(tiling.triangle_passes):
+            row_count, entries = self._profile.rows(tiling.partitions)
+            # LISTS, ROUTES and the sums of nodes go along, and ROWS and about as many ROW_EDGE_SUMS travel for each.
+            own = edges * (_width(nodes) + 1) + row_count * position + passed_on * (passes > 1)
+            sent = row_count * BYTES_PER_SENT_ROW + entries * (_width(nodes) * ROW_ENTRY_SHARE + 1)
+            written["triangles"] = (2 * passes - 1) * own + passes * sent
         return {stage: size + MESSAGE_BYTES * self.messages[stage] for stage, size in written.items()}
 
     @property

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadspark.engines.protocol import MOST_COLUMNS, Request
+from quadspark.engines.protocol import MOST_COLUMNS, Request, TrianglePass
 from quadspark.engines.spark.cluster import Slots
 
 # A hash partition sorts its arcs by one key, with the node's position above the neighbour's rank.
@@ -76,6 +76,11 @@ class Tiling:
     @property
     def column_partitions(self) -> int:
         return len(self.first_positions)
+
+    @property
+    def triangle_passes(self) -> list[TrianglePass]:
+        """Those of the request, unless the graph has two sides, and so no triangle."""
+        return [] if self.bipartite else self.request.triangle_passes
 
     @cached_property
     def first_tiles(self) -> list[int]:

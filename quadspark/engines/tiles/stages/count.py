@@ -13,6 +13,7 @@ from quadspark.engines.protocol import DTYPES
 from quadspark.engines.spark.messages import Mail
 from quadspark.engines.tiles.planning.tiling import HELD_SHARE, LEAST_SPILLED_BYTES, Tiling
 from quadspark.engines.tiles.stages import overflow
+from quadspark.engines.tiles.stages.triangles.counting import run_pass
 from quadspark.engines.tiles.stages.wedges import ClosingLists, PartialSums, count_on_wedges
 from quadspark.engines.tiles.transfer import wire
 from quadspark.runtime.machine import release_freed_memory
@@ -22,8 +23,8 @@ LEAST_WEDGE_SHARE = 0.4  # of a tile's memory, however much its ends take
 
 def count_tile(tiling: Tiling, address: int, mail: Mail) -> Mail:
     """The task for one tile."""
-    if address >= tiling.tiles:  # These only pass through, on their way to a hash partition in the last stage.
-        yield from (messages._replace(addresses=messages.addresses - tiling.tiles) for messages in mail)
+    if address >= tiling.tiles:  # That of a hash partition, whose messages pass through but for a pass over triangles.
+        yield from run_pass(tiling, 0, address - tiling.tiles, mail)
         return
     inbox = wire.Inbox(mail, tiling.batch_bytes)
     end_terms, lists = inbox.whole(wire.END_TERMS), inbox.whole(wire.CLOSING_EDGES)

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from quadspark.arrays import Sums, taken
+from quadspark.engines.keys import first_of_runs, pair_keys
 from quadspark.engines.local import steps
 from quadspark.engines.protocol import Request, Sum, rescaled
 from quadspark.engines.spark.messages import Mail
-from quadspark.engines.tiles.planning.tiling import Nodes, Tiling, arc_keys
+from quadspark.engines.tiles.planning.tiling import Nodes, Tiling, arc_keys, key_positions, key_ranks
 from quadspark.engines.tiles.stages import routing
 from quadspark.engines.tiles.stages.grouping import NodeNumbers
+from quadspark.engines.tiles.stages.triangles.sending import send_rows
 from quadspark.engines.tiles.transfer import wire
 from quadspark.engines.tiles.transfer.spill import Blocks, ranges_within
 from quadspark.runtime.machine import release_freed_memory
@@ -24,6 +26,7 @@ class _Arrived(NamedTuple):
 
     arcs: wire.Arrays
     to_earlier: wire.Arrays  # those whose neighbour comes before their node, which are few for a hub
+    routes: np.ndarray  # of the others, for `send_rows`
 
 
 def cut_partition(tiling: Tiling, partition: int, mail: Mail) -> Mail:
@@ -34,7 +37,7 @@ def cut_partition(tiling: Tiling, partition: int, mail: Mail) -> Mail:
         return
     numbers = NodeNumbers({name: nodes[name] for name in ("id", "side") if name in nodes})
     sums: Sums = {}
-    to_earlier = []
+    to_earlier, routes = [], []
     # A pass over all wedges needs each list whole.
     room = math.inf if request.needs_all_wedges else tiling.arcs_at_once
     with Blocks[wire.Arrays](room) as pending:
@@ -43,9 +46,10 @@ def cut_partition(tiling: Tiling, partition: int, mail: Mail) -> Mail:
             arrived = _receive(tiling, partition, piece, numbers, nodes, sums)
             pending.append(arrived.arcs, len(arrived.arcs["key"]))
             to_earlier.append(arrived.to_earlier)
+            routes.append(arrived.routes)
         steps.add_to(nodes, sums)
 
-        # Addresses beyond the tiles only pass their messages on to the last stage.
+        # Each hash partition has an address beyond the tiles, which passes these messages on.
         kept = {"id", "side", *request.node_sums, *request.declared("private_sums")}
         passed_on = {name: values for name, values in nodes.items() if name in kept}
         yield wire.encode_one(wire.NODES, tiling.tiles + partition, passed_on)
@@ -54,6 +58,11 @@ def cut_partition(tiling: Tiling, partition: int, mail: Mail) -> Mail:
         edges = routing.in_key_order(wire.joined(to_earlier))
         if request.edges:
             yield wire.encode_one(wire.EDGES, tiling.tiles + partition, edges)
+        if tiling.triangle_passes:
+            lengths = np.bincount(key_positions(edges["key"]), minlength=len(numbers)).astype(np.uint32)
+            lists = {"lengths": lengths, "ends": key_ranks(edges["key"])}
+            yield from send_rows(tiling, 0, partition, nodes, lists, _distinct(np.concatenate(routes)))
+            del lists, routes
         router = routing.Router(tiling, partition, nodes, edges)
         del edges
         yield from router.closing_edges()
@@ -85,13 +94,21 @@ def _receive(
             own = steps.Arcs(positions[some], taken(arcs.attributes, some))
             _add_terms(sums, len(numbers), own.nodes, steps.gather(request, nodes, own, taken(received, some)))
 
-    ranks = tiling.ranks(Nodes(piece.pop("positions"), np.repeat(piece.pop("sender"), lengths)))
+    senders = np.repeat(piece.pop("sender"), lengths)
+    ranks = tiling.ranks(Nodes(piece.pop("positions"), senders))
     piece["key"] = arc_keys(positions, ranks)
     is_earlier = ranks < tiling.ranks(Nodes(positions, np.array(partition)))
     for_tiles = ["key", *routing.carried_names(request)]
     for_edges = ["far_id", "far_degree", *request.for_edges.declared("fields")] if request.edges else []
     to_earlier = wire.take({name: piece[name] for name in (*for_tiles, *for_edges)}, np.flatnonzero(is_earlier))
-    return _Arrived({name: piece[name] for name in for_tiles}, to_earlier)
+    to_later = ~is_earlier if tiling.triangle_passes else slice(0)
+    routes = _distinct(pair_keys(senders[to_later], positions[to_later]))
+    return _Arrived({name: piece[name] for name in for_tiles}, to_earlier, routes)
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    keys.sort()
+    return keys[first_of_runs(keys)]
 
 
 def _add_terms(sums: Sums, node_count: int, positions: np.ndarray, terms: Sums) -> None:

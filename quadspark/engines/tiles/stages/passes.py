@@ -181,3 +181,33 @@ def group_starts(keys: np.ndarray, closing_starts: np.ndarray, closing: int, lea
             count += ONE
             grouped.offsets[count] = filled
     return count
+
+
+@lean_kernel
+def keep_numbered(
+    ranks: np.ndarray,
+    table: np.ndarray,
+    known: np.ndarray,
+    lengths: np.ndarray,
+    numbers: np.ndarray,
+    places: np.ndarray,
+) -> int:
+    """Keep the ranks that are `known`, with their `numbers` there and their `places` here, and count them.
+
+    The ranks stand in lists, whose `lengths` shrink. `known` ascends, and `table` has a small rank's number plus 1.
+    """
+    count = at = u64(0)
+    size = u64(len(known))
+    for row in range(len(lengths)):
+        before = count
+        for _ in range(lengths[row]):
+            if ranks[at] < u64(len(table)):
+                number = u64(table[ranks[at]])
+            else:
+                found = first_not_below(known, u64(0), size, ranks[at])
+                number = found + ONE if found < size and known[found] == ranks[at] else u64(0)
+            numbers[count], places[count] = u32(number - ONE), at
+            count += u64(number != 0)
+            at += ONE
+        lengths[row] = count - before
+    return count

@@ -141,11 +141,11 @@ class Router:
             by_list = wire.take({"centres": centres[some], "end_counts": end_counts[some]}, routed.lists)
             by_list["start_counts"] = np.diff(routed.stops, prepend=np.uint32(0))
             by_list["sender"] = np.full(len(routed.lists), self._partition, np.min_scalar_type(tiling.partitions))
-            by_start = {"starts": routed.starts} | wire.take(_prefixed("start_", lists.carried), routed.arcs)
+            by_start = {"starts": routed.starts} | wire.take(wire.prefixed("start_", lists.carried), routed.arcs)
             end_offsets = offsets_of(by_list["end_counts"])[list_offsets]
             by_end = {
                 name: _joined_lists(values, offsets[some.start :], routed.lists, end_offsets[-1])
-                for name, values in ({"ends": ends} | _prefixed("end_", carried)).items()
+                for name, values in ({"ends": ends} | wire.prefixed("end_", carried)).items()
             }
             parts = wire.Part(list_offsets, by_list), wire.Part(edge_offsets, by_start), wire.Part(end_offsets, by_end)
             yield self._encode(wire.WEDGES, column, *parts)
@@ -198,7 +198,3 @@ def _numbers(span: Span, nodes: Nodes) -> np.ndarray:
 def _check_number(largest: int) -> None:
     if largest >= MOST_NUMBERS:
         raise RuntimeError("A tile has far more nodes than the sample of the graph foretold. Please report this.")
-
-
-def _prefixed(prefix: str, arrays: wire.Arrays) -> wire.Arrays:
-    return {prefix + name: values for name, values in arrays.items()}

@@ -70,17 +70,6 @@ def read_lengths(data: np.ndarray, cursors: np.ndarray, lengths: np.ndarray) -> 
         lengths[message], cursors[message] = _read_varint(data, u64(cursors[message]))
 
 
-@wrapping_kernel
-def copy_ranges(
-    source: np.ndarray, firsts: np.ndarray, lengths: np.ndarray, target: np.ndarray, to: np.ndarray
-) -> None:
-    """Copy `lengths[k]` entries of `source` from `firsts[k]` on, to `target` from `to[k]` on."""
-    for piece in range(len(lengths)):
-        first, place = u64(firsts[piece]), u64(to[piece])
-        for at in range(u64(lengths[piece])):
-            target[place + at] = source[first + at]
-
-
 @inner_kernel
 def _frame(values: np.ndarray, first: int, stop: int) -> tuple[int, int, int, bool]:
     """A block's base, shift and width, and whether it ascends."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from quadspark.arrays import offsets_of, to_arrow, to_numpy
 from quadspark.engines.dictionary import text_buffers
+from quadspark.engines.kernels import row_sums
 from quadspark.engines.spark.messages import Mail, Messages
 from quadspark.engines.tiles.transfer import packing
 
@@ -33,10 +34,17 @@ from quadspark.engines.tiles.transfer import packing
     START_SUMS,
     CENTRE_SUMS,
     END_SUMS,
+    TRIANGLE_SUMS,  # from a pass over triangles
     FIRST_EDGE_SUMS,
     SECOND_EDGE_SUMS,
     CLOSING_EDGE_SUMS,
-) = range(16)
+    # To and from a pass over triangles.
+    LISTS,  # a partition's own nodes by position: [their values], lengths; the earlier neighbours' ranks, [edges' sums]
+    ROUTES,  # where those nodes have later neighbours. This one only passes through.
+    ROWS,  # the same of other nodes, with their ranks
+    ROW_EDGE_SUMS,  # edges, by their numbers in LISTS, and partial sums
+) = range(21)
+NODE, EDGE = "node_", "edge_"  # in those, the prefixes of a node's values and of an edge's sums
 
 Arrays = dict[str, Any]  # NumPy arrays, but for text, which is Arrow's
 
@@ -92,6 +100,12 @@ class Inbox:
         if waiting:
             yield decode(_end_to_end(waiting))
 
+    def passed_on(self, before: int, address: int) -> Mail:
+        """The messages of all kinds before one, as they are, to another address."""
+        while (messages := self._next) is not None and messages.kind < before:
+            yield messages._replace(addresses=np.full_like(messages.addresses, address))
+            self._next = next(self._mail, None)
+
     def whole(self, kind: int) -> Arrays:
         """The arrays of all messages of a kind, end to end, or no arrays if there are none."""
         pieces = list(self.pieces(kind))
@@ -122,9 +136,9 @@ def encode(kind: int, addresses: np.ndarray, *parts: Part) -> Messages:
         if run.is_packed:
             packing.pack(run.values, run.offsets, data, cursors)
         else:
-            packing.copy_ranges(run.values, run.offsets, run.lengths, data, cursors)
+            row_sums.copy_ranges(run.values, run.offsets, run.lengths, data, cursors)
             cursors += run.lengths
-    packing.copy_ranges(footer, np.zeros_like(cursors), offsets[1:] - cursors, data, cursors)
+    row_sums.copy_ranges(footer, np.zeros_like(cursors), offsets[1:] - cursors, data, cursors)
     return Messages(kind, addresses[kept], offsets, data)
 
 
@@ -146,7 +160,7 @@ def decode(messages: Messages) -> Arrays:
         if is_packed:
             packing.unpack(data, cursors, offsets, values)
         else:
-            packing.copy_ranges(data, cursors, lengths, values, offsets)
+            row_sums.copy_ranges(data, cursors, lengths, values, offsets)
             cursors[:] += lengths
         return values.view(dtype)
 
@@ -171,6 +185,15 @@ def take(arrays: Mapping[str, Any], places: np.ndarray) -> Arrays:
         name: values.take(places if isinstance(values, np.ndarray) else to_arrow(places))
         for name, values in arrays.items()
     }
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: values for name, values in arrays.items()}
+
+
+def having(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays whose names have the prefix, by the rest of their names."""
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
 
 def joined(pieces: Sequence[Arrays]) -> Arrays:
