@@ -1,4 +1,4 @@
-"""What weights, edges, groups and directions cost: python -m benchmarks.variations [CASE...] [--graph rmat20]
+"""What weights, edges, groups, directions and orbits cost: python -m benchmarks.variations [CASE...] [--graph rmat20]
 
 Each case times whole commands, from the start of the process to the last file written, and gives their ratio.
 Flags that this program does not know, such as --tile-memory, go to `quadspark run`.
@@ -25,7 +25,7 @@ from quadspark.engines.memory.graph import simple_graph
 from quadspark.measures.registry import request_for
 from quadspark.settings import Settings
 
-CASES = ("weight", "edges", "directed", "groups", "networkit", "repair")
+CASES = ("weight", "edges", "directed", "orbits", "groups", "networkit", "repair")
 NODES_PER_GROUP = 100
 TIME_LIMIT = 3600
 
@@ -113,12 +113,13 @@ def main(argv: Sequence[str] | None = None) -> None:
             f"{args.engine}: {what} {time:.2f} s, {other} {other_time:.2f} s, ratio {time / other_time:.2f}", flush=True
         )
 
-    if cases := [case for case in ("weight", "edges", "directed") if case in args.cases]:
+    if cases := [case for case in ("weight", "edges", "directed", "orbits") if case in args.cases]:
         graph = graphs.find(args.graph, args.work)
         plain = seconds(graph.parquet, [], args)
         for case in cases:
-            source, flag = (graph.weighted(), "--weight=weight") if case == "weight" else (graph.parquet, f"--{case}")
-            show(f"{graph.name} --{case}", seconds(source, [flag], args), "without", plain)
+            source = graph.weighted() if case == "weight" else graph.parquet
+            flag = {"weight": "--weight=weight", "orbits": "--extra=orbits,complementarity"}.get(case, f"--{case}")
+            show(f"{graph.name} {flag}", seconds(source, [flag], args), "without", plain)
     if "repair" in args.cases:
         print(repaired_share(graphs.find(args.graph, args.work).parquet, args.sigma))
     if "groups" in args.cases:

@@ -119,7 +119,9 @@ def _read(
     rules: ValueRules,
 ) -> Iterator[InputPart]:
     """`kinds` has the types of the partition columns, for use as keys."""
+    spelled = {column.lower(): column for column in file.schema.names}  # As on Spark, files may differ in letter case.
     names = {role: columns.name(role) for role in columns.roles}
+    names |= {role: spelled.get(own.lower(), own) for role, own in names.items() if own not in file.schema.names}
     stored = [column for column in dict.fromkeys(names.values()) if column in file.schema.names]
     typed = [file.schema.field(column).type for role, column in names.items() if role in ID_ROLES and column in stored]
     integer_ids = not any(

@@ -17,6 +17,7 @@ IF_EMPTY = ("fail", "write")
 DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
 NULL_ID = "\\N"  # as Hive, MySQL and PostgreSQL write it
 DASH = "-"  # as BioGRID, IntAct and the logs of web servers write it
+PUNCTUATION = frozenset(",;:!()'\"&+=")  # Where several of these are ids, a dash is one too.
 
 
 @dataclass(frozen=True)

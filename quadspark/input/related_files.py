@@ -22,6 +22,7 @@ from quadspark.input.options import ReadOptions
 from quadspark.input.rows import names
 from quadspark.input.rows.values import is_number
 from quadspark.input.sources import PART_HEAD_BYTES, Source
+from quadspark.input.text.dialect import Dialect
 from quadspark.input.text.layout import HeaderFile
 from quadspark.runtime import storage
 from quadspark.runtime.progress import log
@@ -42,8 +43,10 @@ class NodeFiles(NamedTuple):
 class _Table:
     source: Source  # with just the files of this table
     origin: int  # the position of its input
+    options: ReadOptions
     fields: list[str]  # of its header, or else of its first row
-    header: HeaderFile | None = None  # if it is nothing but a header
+    dialect: Dialect | None = None
+    header: HeaderFile | None = None  # if it is a file of one line that may be the header of others
 
     @property
     def name(self) -> str:
@@ -52,24 +55,39 @@ class _Table:
     @property
     def ends(self) -> list[str]:
         """The names of the two columns that are the ends of an edge, if they are known to be."""
+        flags = self.options.src, self.options.dst
+        asked = [self.fields[at] for name in flags if isinstance(name, str) for at in names.lookup(self.fields, name)]
         usual = [self.fields[at] for at in next(iter(names.named_ends(self.fields)), ())]
         of_ldbc = [field for field in self.fields if field.endswith(".id")]
-        return usual or (of_ldbc if len(of_ldbc) == 2 else [])
+        return next((ends for ends in (asked, usual, of_ldbc) if len(ends) == 2), [])
+
+    def may_head(self, table: _Table) -> bool:
+        """Whether this line is surely no edge, and splits as the rows of the table do."""
+        are_names = self.ends or any(map(_NEO4J_ID.fullmatch, self.fields)) or any(map(is_number, table.fields[:2]))
+        return bool(are_names) and (self.dialect == table.dialect or 1 in (len(self.fields), len(table.fields)))
 
 
 def sort_out(sources: Sequence[Source], options: ReadOptions) -> tuple[list[Source], list[NodeFiles]]:
     """The sources of edges, each with any header from another file, and the files of nodes that belong to the graph."""
     tables = _tables(sources, options)
     headers = [table for table in tables if table.header]
-    filled = [table for table in tables if not table.header]
-    for table in filled if headers else ():
-        if not (table.ends or _holds_nodes(table, ())):
-            header = _header_for(table, headers, tables)
+    headers = [header for header in headers if any(header.may_head(table) for table in tables if not table.header)]
+    filled = [table for table in tables if table not in headers]
+    for table in filled:
+        fitting = [header for header in headers if header.may_head(table)]
+        if fitting and not table.ends and not any(map(_NEO4J_ID.fullmatch, table.fields)):
+            header = _header_for(table, fitting, tables)
             table.source = replace(table.source, format="text", doubts=(), header_file=header.header)
             table.fields = header.fields
     of_edges = [table for table in filled if table.ends]
     of_nodes = [table for table in filled if of_edges and _holds_nodes(table, of_edges)]
     spaces = _one_pair_of_id_spaces(of_edges)
+    for table in filled if of_edges and options.src is None else ():
+        if table not in of_nodes and not table.ends and _has_ids(table):
+            log.warning(
+                f"{table.name} is read as edges, though it does not name their ends as {of_edges[0].name} does. If it "
+                "holds nodes, give only the files of edges, and pass it as --nodes."
+            )
     if not filled or not (headers or of_nodes):
         return list(sources), []
     others = [source for at, source in enumerate(sources) if all(table.origin != at for table in tables)]
@@ -92,9 +110,10 @@ def _tables(sources: Sequence[Source], options: ReadOptions) -> list[_Table]:
 
 
 def _opened(source: Source, origin: int, options: ReadOptions) -> _Table:
-    file, table = source.files[0], _Table(source, origin, [])
+    file, table = source.files[0], _Table(source, origin, options, [])
     with suppress(InputError):  # The reader of edges says what is wrong.
         document = Document(table.name, source.head(file, PART_HEAD_BYTES), options)
+        table.dialect = document.dialect
         table.fields = document.dialect.split(document.rows[0]) if document.rows else []
         is_one_line = document.head.whole and len(document.rows) == len(source.files) == 1
         is_marked = _HEADER.search(file.name) or any(re.search("(?i):(START_|END_)?ID", name) for name in table.fields)
@@ -125,14 +144,22 @@ def _header_for(table: _Table, headers: Sequence[_Table], in_order: Sequence[_Ta
     return best
 
 
+def _has_ids(table: _Table) -> bool:
+    return any(re.search(r"(?i:^id$|[ _:]id(\(.*\))?$)|[a-z]I[dD]$", name) for name in table.fields)
+
+
 def _holds_nodes(table: _Table, of_edges: Sequence[_Table]) -> bool:
-    spelled = set(map(names.plain, table.fields))
-    if table.ends or "id" not in spelled:
+    if table.ends or not _has_ids(table):
         return False
-    is_marked = any(map(_NEO4J_ID.fullmatch, table.fields)) or re.search("(?i)node|vertex|vertices", _stem(table))
+    if any(map(_NEO4J_ID.fullmatch, table.fields)) or re.search("node|vertex|vertices", _stem(table)):
+        return True
+    # A second column of ids, or positions for the ends, may make edges of it.
+    id_columns = sum(_has_ids(replace(table, fields=[name])) for name in table.fields)
+    if id_columns > 1 or str(table.options.src).isdecimal() or str(table.options.dst).isdecimal():
+        return False
     is_in_a_name = any(_stem(table) in _stem(other).split("_") for other in of_edges)  # as in person_knows_person
     is_of_ldbc = any(end.endswith(".id") for other in of_edges for end in other.ends)
-    return bool(is_marked or is_in_a_name or is_of_ldbc or spelled & _NAMES_OF_NODES)
+    return is_in_a_name or is_of_ldbc or not _NAMES_OF_NODES.isdisjoint(map(names.plain, table.fields[:2]))
 
 
 def _stem(table: _Table) -> str:

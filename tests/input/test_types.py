@@ -116,8 +116,8 @@ def test_one_graph_in_every_type_and_layout_on_spark(spark, tmp_path):
 @pytest.mark.parametrize("format", [pytest.param("orc", marks=DEAR), "parquet"])
 def test_files_that_differ_in_a_type_keep_their_values(read, tmp_path, format):
     weights = pa.array([Decimal("2.50")], pa.decimal128(12, 2))
-    WRITERS[format](pa.table({"src": [1], "dst": pa.array([2], pa.int32()), "w": [3]}), tmp_path / f"a.{format}")
-    WRITERS[format](pa.table({"dst": [2**40], "src": ["01"], "w": weights}), tmp_path / f"b.{format}")
+    WRITERS[format](pa.table({"src": [1], "dst": pa.array([2], pa.int32()), "w": [3]}), tmp_path / "000000_0")
+    WRITERS[format](pa.table({"dst": [2**40], "SRC": ["01"], "w": weights}), tmp_path / "000001_0")
     assert read(tmp_path, weight="w").rows == [("01", str(2**40), 2.5), ("1", "2", 3)]
 
 
@@ -129,6 +129,25 @@ def test_folders_keep_their_text_and_their_pruning(spark, tmp_path):
     for reader in None, spark:
         assert read_with(reader, tmp_path, by=["zip"]).rows == [("007", "1", "01"), ("7", "1", "1"), ("8", "1", "2")]
     assert read_with(spark, tmp_path, where="src = 7 AND day < 10").rows == [("007", "1"), ("7", "1")]
+
+
+@pytest.mark.parametrize("reader", ["local", pytest.param("spark", marks=[*DEAR, pytest.mark.spark])])
+def test_equal_keys_of_different_types_are_one_key(request, tmp_path, reader):
+    spark = request.getfixturevalue("spark") if reader == "spark" else None
+    midnight = datetime(2024, 3, 30, tzinfo=timezone.utc)
+    for name, keys in {"a": (1, 1, midnight), "b": (1.0, Decimal("1.00"), midnight.date())}.items():
+        pq.write_table(
+            pa.table({"src": [1], "dst": [2], **{f"k{at}": [key] for at, key in enumerate(keys)}}), tmp_path / name
+        )
+    with spark_in(spark, "Asia/Tokyo") if spark else machine_in("Asia/Tokyo"):
+        one, other = read_with(spark, tmp_path, by=["k0", "k1", "k2"]).rows
+    assert one == other
+
+
+def test_an_end_in_the_folder_of_text_files_is_refused(read_here, save, tmp_path):
+    save("dst,w\n2,5\n", "t/src=1/a.csv")
+    with pytest.raises(InputError, match="in the name of a folder"):
+        read_here(tmp_path / "t")
 
 
 def test_a_folder_is_a_column_of_text_files(read, save, tmp_path):

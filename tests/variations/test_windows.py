@@ -95,6 +95,12 @@ def test_an_hour_that_the_clocks_repeat_is_two_windows():
         assert starts.tolist() == list(at - pd.Timedelta(minutes=minutes))
 
 
+def test_a_window_starts_before_its_rows_though_the_clocks_skip_its_start():
+    edges = pd.DataFrame({"src": [1], "dst": [2], "at": pd.to_datetime(["2024-03-31T01:10Z"])})
+    starts = quadspark.edge_coefficients(edges, time="at", window="90min", time_zone="Europe/London")["window_start"]
+    assert starts.tolist() == [pd.Timestamp("2024-03-31T00:30Z")]
+
+
 def events(days, count=150):
     """They lie around a change to summer time, with a gap in which some windows have no rows."""
     draw = np.random.default_rng(0)

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from quadspark.edges import LocalEdges
 from quadspark.errors import InputError
 from quadspark.input.local import assemble
-from quadspark.input.options import ReadOptions, ValueRules
+from quadspark.input.options import PUNCTUATION, ReadOptions, ValueRules
 from quadspark.input.rows.arrow_checks import check_table, is_text
 from quadspark.input.rows.columns import ColumnRoles, numbered
 from quadspark.input.rows.parts import InputPart, sideless_nodes
@@ -51,7 +51,7 @@ def checked_edges(cells: Cells, more_nodes: Mapping[str, Any], bipartite: bool, 
     # In a table an empty id is a missing one; in a graph it is a name.
     named = cells.columns is None
     has_header = cells.columns is not None and cells.columns.name("src") != numbered(1)[0]
-    rules = options.rules(dash_is_name=not has_header)
+    rules = options.rules(dash_is_name=not has_header or _has_punctuation(src, dst))
     if labels is not None:  # The ids are now positions, which must not be taken for missing ones.
         src, dst = (_without(ids, labels, rules.missing if cells.columns else ()) for ids in (src, dst))
         rules = replace(rules, missing=())
@@ -75,6 +75,11 @@ def as_list(column: Any) -> list[Any]:
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return column.to_pylist()
     return column.tolist() if isinstance(column, np.ndarray) and column.dtype.kind in "iufU" else list(column)
+
+
+def _has_punctuation(*ends: Any) -> bool:
+    marks = (end.filter(pc.equal(pc.binary_length(end), 1)) for end in ends if is_text(end.type))
+    return len(PUNCTUATION & {mark for own in marks for mark in pc.unique(own).to_pylist()}) > 1
 
 
 def _without(positions: pa.Array, labels: Sequence[Hashable], missing: Sequence[str]) -> pa.Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -152,6 +153,9 @@ def _shown(column: pa.Array, row: int) -> str:
 def _plain_type(name: str, role: str, columns: ColumnRoles, column: pa.ChunkedArray) -> pa.ChunkedArray:
     if types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if role in ID_ROLES and types.is_decimal(column.type) and column.type.scale:
+        with suppress(pa.ArrowInvalid):  # Oracle's NUMBER has ten decimal places.
+            column = column.cast(pa.decimal128(38, 0))
     kind = column.type
     if is_text(kind) or types.is_null(kind) or (role in ID_ROLES and types.is_decimal(kind) and kind.scale == 0):
         # In pieces, because a string array holds at most 2 GB.

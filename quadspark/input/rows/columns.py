@@ -22,6 +22,7 @@ from quadspark.input.rows.names import (
     id_spaces,
     is_attribute,
     lookup,
+    may_rate,
     named_ends,
     plain,
 )
@@ -54,8 +55,8 @@ class ColumnRoles:
         if "src" not in self.roles:
             return False
         ends = [self.name("src"), self.name("dst")]
-        rate_each_other = not named_ends(ends) and any(plain(name) in RATINGS for name in self.names)
-        return are_two_modes(*ends) or rate_each_other or len(set(id_spaces(ends))) == 2
+        are_ratings = any(plain(name) in RATINGS for name in self.names) and may_rate(*ends)
+        return are_two_modes(*ends) or are_ratings or len(set(id_spaces(ends))) == 2
 
     @property
     def declare_two_modes(self) -> bool:
@@ -96,6 +97,16 @@ def choose(source: str, names: Sequence[str], options: ReadOptions, not_ids: Col
         if (found := lookup(options.folder_keys, wanted))
     }
     given = {role: wanted for role, wanted in given.items() if role not in folders}
+    if (
+        options.folder_keys
+        and options.src is None
+        and named_ends([*names, *options.folder_keys])
+        and not named_ends(names)
+    ):
+        raise InputError(
+            f"An end of the edges of {source} is in the name of a folder, which only Parquet and ORC files may have. "
+            "Save it as a column. If the files hold both ends, pass --src and --dst."
+        )
     roles = {role: _find(source, names, flag(role), wanted) for role, wanted in given.items() if wanted is not None}
     missing = [role for role in ("src", "dst") if role not in roles]
     if missing:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -34,19 +34,27 @@ def empty_as_null(text: pa.Array) -> pa.Array:
 
 
 def with_one_key_type(tables: Sequence[pa.Table]) -> list[pa.Table]:
-    """Where files differ in the type of a key, it becomes the widest integer or the finest timestamp, or else text."""
     tables = list(tables)
     for role in filter(is_key, tables[0].column_names):
-        kinds = {table[role].type for table in tables}
-        if len(kinds) > 1:
-            kind = pa.int64() if all(map(types.is_signed_integer, kinds)) else pa.string()
-            if all(map(types.is_timestamp, kinds)):
-                unit = "ns" if any(own.unit == "ns" for own in kinds) else "us"
-                kind = pa.timestamp(unit, "UTC" if any(own.tz for own in kinds) else None)
+        if len(kinds := {table[role].type for table in tables}) > 1:
+            kind = common_key_type(kinds)
             tables = [
                 table.set_column(table.column_names.index(role), role, table[role].cast(kind)) for table in tables
             ]
     return tables
+
+
+def common_key_type(kinds: Collection[pa.DataType]) -> pa.DataType:
+    """Where files differ in the type of a key, the one in which equal values are still equal."""
+    if all(map(types.is_signed_integer, kinds)):
+        return pa.int64()
+    if all(types.is_integer(kind) or types.is_decimal(kind) for kind in kinds):
+        return pa.decimal128(38, max(getattr(kind, "scale", 0) for kind in kinds))
+    if all(types.is_integer(kind) or types.is_decimal(kind) or types.is_floating(kind) for kind in kinds):
+        return pa.float64()
+    if all(map(types.is_temporal, kinds)):
+        return pa.timestamp("ns" if any(getattr(kind, "unit", "") == "ns" for kind in kinds) else "us", "UTC")
+    return pa.string()
 
 
 def partition_type(values: Iterable[str | None]) -> pa.DataType:

@@ -22,7 +22,7 @@ _LIKELY = _pairs("""
     payer/payee left/right
 """)
 _FIRST_MODES = ("user", "customer", "author", "actor", "person", "member", "buyer", "reviewer", "drug", "plant")
-_SHORT_TWO_MODES = _pairs("uid/iid uid/mid uid/pid")
+_SHORT_TWO_MODES = _pairs("u/i uid/iid uid/mid uid/pid")
 _SECOND_MODES = (
     *("item", "product", "movie", "film", "paper", "book", "song", "track", "artist", "business", "group", "event"),
     *("tag", "disease", "pollinator"),
@@ -35,7 +35,8 @@ _THINGS = (
 )
 WEIGHTS = {"weight", "weights", "w", "wt", "edgeweight", "value", "count", "score", "combinedscore", "rating", "amount"}
 _TIMES_AND_KINDS = {"time", "timestamp", "ts", "date", "datetime", "day", "year", "createdat", "type", "label"}
-RATINGS = {"rating", "ratings", "stars", "overall"}
+RATINGS = {"rating", "ratings", "stars", "overall", "score"}
+_PEOPLE = "friend|follow|partner|other|peer|trust|rate|contact|target|" + "|".join(_FIRST_MODES)
 UNNAMED = {"", "unnamed0", "indexlevel0"}
 ROW_NUMBERS = UNNAMED | {"id", "edgeid", "index", "key", "row"}
 NODE_IDS = ("id", "nodeid", "node", "vertexid", "vertex", "name", "nodes", "ids", "label")
@@ -57,6 +58,11 @@ def _split(name: str) -> tuple[str, str]:
 def are_two_modes(src: str, dst: str) -> bool:
     words = _split(src)[0], _split(dst)[0]
     return words in _TWO_MODES or words[::-1] in _TWO_MODES or (plain(src), plain(dst)) in _SHORT_TWO_MODES
+
+
+def may_rate(src: str, dst: str) -> bool:
+    """Whether the first name is that of a person, and the second that of a thing."""
+    return _split(src)[0] in _FIRST_MODES and not re.search(_PEOPLE, plain(dst))
 
 
 def id_spaces(names: Sequence[str]) -> list[str]:
@@ -120,7 +126,7 @@ def is_attribute(name: str) -> bool:
 
 
 def is_list(name: str) -> bool:
-    return re.search("features|feats|list|vector|embedding", plain(name)) is not None
+    return re.search("(?i)(?<![a-z])(features|feats|list|vector|embedding)(?![a-z])", name) is not None
 
 
 def is_node_column(name: str) -> bool:

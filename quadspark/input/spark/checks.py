@@ -96,6 +96,7 @@ def check_frame(name: str, frame: DataFrame, columns: ColumnRoles, rules: ValueR
             "time": numeric or isinstance(kind, times),
             "by": numeric or isinstance(kind, (T.BooleanType, *times)),
             "side": False,
+            flag(EDGE_TYPE): True,
         }.get(flag(role), numeric)
         if not usable and not isinstance(kind, (*TEXT_TYPES, T.NullType)):
             raise values.unusable_type(name, flag(role), columns.name(role), kind.simpleString())

@@ -12,15 +12,20 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import from_arrow_type, to_arrow_type
 
+from quadspark.calendars import UTC
 from quadspark.edges import BOTH_WAYS, SparkEdges, is_key
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
 from quadspark.input.related_files import sort_out
 from quadspark.input.rows import parts as rules
 from quadspark.input.rows.columns import ID_ROLES, doubt_numbered_columns
+from quadspark.input.rows.keys import common_key_type
 from quadspark.input.rows.parts import InputPart
 from quadspark.input.rows.spellings import DECIMAL_ID, MOST_DECIMAL_IDS, warn_of_trailing_zeros
+from quadspark.input.rows.times.spark import local_time
 from quadspark.input.rows.times.spark import settle as settle_times
 from quadspark.input.rows.values import BadRows
 from quadspark.input.sources import DOCUMENTS, LINES, TYPED_FILES, Source, find
@@ -250,9 +255,8 @@ def _joined(parts: Sequence[InputPart]) -> DataFrame:
     finer = {role for part in filled for role in part.nanosecond_keys}
     frames = [_in_nanoseconds(frame, finer) for frame in frames]
     for role in filter(is_key, shared):
-        if len(kinds := {dict(frame.dtypes)[role] for frame in frames}) > 1:
-            common = "bigint" if kinds <= set(_ID_TYPES) - {"string"} else "string"
-            frames = [frame.withColumn(role, F.col(role).cast(common)) for frame in frames]
+        if len(kinds := {frame.schema[role].dataType for frame in frames}) > 1:
+            frames = [_with_key_type(frame, role, kinds) for frame in frames]
     rows = reduce(lambda first, second: first.union(second), (frame.select(*shared) for frame in frames))
     for role in sorted(finer):
         if rows.where(F.col(role) % 1000 != 0).isEmpty():
@@ -265,6 +269,20 @@ def _joined(parts: Sequence[InputPart]) -> DataFrame:
     if kind == "string" and all(part.integer_ids for part in parts):
         return _with_ids(rows, "bigint")
     return rows
+
+
+def _with_key_type(frame: DataFrame, role: str, kinds: Collection[T.DataType]) -> DataFrame:
+    """Cast a key to the type that the local reader gives these, with no say for the zone of the session."""
+    own, key = frame.schema[role].dataType, F.col(role)
+    common = common_key_type(
+        [pa.timestamp("us") if kind == T.TimestampType() else to_arrow_type(kind) for kind in kinds]
+    )
+    if pa.types.is_timestamp(common):
+        return frame if own == T.TimestampType() else frame.withColumn(role, F.timestamp_micros(local_time(key, own)))
+    if own == T.TimestampType():
+        in_utc = F.convert_timezone(F.current_timezone(), F.lit(UTC), key.cast("timestamp_ntz"))
+        key = F.date_format(in_utc, "yyyy-MM-dd HH:mm:ss.SSSSSS'Z'")
+    return frame.withColumn(role, key.cast(from_arrow_type(common)))
 
 
 def _in_nanoseconds(frame: DataFrame, keys: Collection[str]) -> DataFrame:

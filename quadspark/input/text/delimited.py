@@ -36,7 +36,7 @@ def sniff_delimited(
 ) -> TextLayout | None:
     """None if there are no rows.
 
-    `model` is the layout of a larger file of the same input. `header_file` names the columns, unless the file does.
+    `model` is the layout of a larger file of the same input. `header_file` names the columns.
     """
     if header_file:
         options = replace(options, header=None, delimiter=options.delimiter or _delimiter_of(header_file))
@@ -54,10 +54,13 @@ def sniff_delimited(
     if not sample.rows:
         return None
 
-    fallback = False if header_file else None
+    fallback = None
     if model and model.header in (None, lines[sample.rows[0].number]):
         fallback = model.header is not None
-    start, headed = find_start(sample, fallback)
+    if header_file:
+        start, headed = 0, sample.rows[0].fields == dialect.split(header_file.line)
+    else:
+        start, headed = find_start(sample, fallback)
     if start + headed == len(sample.rows):
         return None
     if headed and len(sample.rows[start].fields) != sample.width and all(map(is_number, sample.rows[start].fields)):
@@ -189,8 +192,8 @@ def _most_named_fields(columns: ColumnRoles, body: Body) -> int:
         or not all(is_number(field) for row in body for field in row[last:])
     ):
         return len(columns.names)
-    # A decimal comma would leave only whole numbers.
-    has_points = any("." in field for row in body for field in row[last + 1 :])
+    # One more field may be a row's name, and a decimal comma would leave only whole numbers.
+    has_points = any("." in field for row in body for field in row[last + 2 :])
     return max(len(columns.names), *widths) if has_points or is_list(columns.names[last]) else len(columns.names)
 
 

@@ -16,7 +16,7 @@ Body = Sequence[list[str]]
 _NULLS = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>"}
 _LONG_COUNT = 30  # so many sources in a row seldom have exactly one edge each
 _MANY_RATINGS = 150
-_STARS = {spelled for half in range(1, 11) for spelled in (f"{half / 2:g}", f"{half / 2:.1f}")}
+_SCORES = {spelled for half in range(21) for spelled in (f"{half / 2:g}", f"{half / 2:.1f}")}
 
 
 def of_columns(name: str, body: Body, columns: ColumnRoles, options: ReadOptions) -> Iterator[str]:
@@ -52,17 +52,26 @@ def of_ratings(name: str, body: Body, delimiter: str, options: ReadOptions) -> I
     """Without a header: whether numbered users rate numbered items, as in the files of MovieLens."""
     if options.bipartite or options.directed or len(body) < _LONG_COUNT or min(map(len, body)) < 3:
         return
-    if not all(id.isdecimal() for row in body for id in row[:2]) or not all(row[2] in _STARS for row in body):
+    if not all(id.isdecimal() for row in body for id in row[:2]) or not all(row[2] in _SCORES for row in body):
         return
     (commonest, _), *others = Counter(float(row[2]) for row in body).most_common()
     pairs = {(int(row[0]), int(row[1])) for row in body}
     users, items = zip(*pairs, strict=True)
     may_share_ids = max(min(users), min(items)) <= min(max(users), max(items))
     are_mutual = sum(pair[::-1] in pairs for pair in pairs if pair[0] != pair[1]) > len(pairs) / 2
+    # User 7 may rate item 7, but no one has a tie to themselves.
+    has_loops, item_counts = any(map(int.__eq__, users, items)), Counter(items)
+    avoids_loops = not has_loops and sum(item_counts[user] for user in users) > 2 * len(pairs)
+    top = 5 if all(float(row[2]) <= 5 for row in body) else 10
     has_times = all(row[3:] and re.fullmatch(r"[0-9]{9,13}(\.0)?", row[3]) for row in body)
-    # Counts, which also run from 1, are mostly 1. And no one has a tie to themselves.
-    are_stars = commonest >= 3 and (len(body) >= _MANY_RATINGS or any(map(int.__eq__, users, items)))
-    if len(others) > 1 and may_share_ids and not are_mutual and (delimiter == "::" or has_times or are_stars):
+    # Counts, which also run from 1, are mostly 1.
+    are_stars = commonest > top / 2 and (len(body) >= _MANY_RATINGS or has_loops) and not avoids_loops
+    if (
+        len(others) > 1
+        and may_share_ids
+        and not are_mutual
+        and (delimiter == "::" or (has_times and top == 5) or are_stars)
+    ):
         yield (
             f"{name} looks like ratings, and user 1 and item 1 are taken as the same node. "
             "If they are different nodes, pass --bipartite; if not, --src 1 --dst 2."
@@ -137,7 +146,9 @@ def _are_numbered_triples(first: Sequence[str], second: Sequence[str], third: Se
     entities = [tails] if _never_falls(first) else [heads, tails]
     have_one_range = max(heads) <= 2 * max(tails) and all(max(tails) <= 2 * max(own) for own in entities)
     are_fewer = all(2 * max(relations) <= max(own) and len(relations) < len(own) for own in entities)
-    repeat = 2 * len(relations) <= len(second)
+    # Many relations repeat little in so few rows. But then the weights of a sorted list would look the same.
+    are_far_fewer = 8 * max(relations) <= max(tails) and not _never_falls(first)
+    repeat = (2 * len(relations) <= len(second) or are_far_fewer) and not _never_falls(second)
     return have_one_range and are_fewer and repeat and 2 * min(tails) < max(tails) and not _never_falls(third)
 
 

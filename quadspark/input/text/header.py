@@ -75,7 +75,9 @@ class Sample:
         if len(header.fields) < 2 or usual_width([row.fields for row in body]) != len(header.fields) + 1:
             return False
         column = [row.fields[0] for row in body]
-        if names.is_list(header.fields[-1]) and self.named(header):
+        counts_from_one = column == [str(number + 1) for number in range(len(column))]
+        is_bare = not self.lines[header.number].startswith('"')
+        if names.is_list(header.fields[-1]) and is_bare and not counts_from_one:  # as in JODIE's files
             return False
         if any(map(is_number, header.fields)) or len(set(column)) < len(column) or self.recurs(header):
             return False

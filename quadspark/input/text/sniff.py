@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 
 from quadspark.errors import InputError
-from quadspark.input.options import ReadOptions
+from quadspark.input.options import PUNCTUATION, ReadOptions
 from quadspark.input.rows.columns import ID_ROLES, choose, choose_node_columns
 from quadspark.input.rows.parts import not_a_node_list
 from quadspark.input.text import declarations, streams
@@ -52,7 +52,7 @@ def sniff(
 def _has_punctuation_as_ids(layout: TextLayout) -> bool:
     """Whether marks such as ! and ; are nodes, as they are in a network of the words of a text."""
     ids = {id.strip("'") if layout.format == "json" else id for end in layout.sample_ids for id in end}
-    return len(ids & set(",;:!()'\"&+=")) > 1
+    return len(ids & PUNCTUATION) > 1
 
 
 def _json(name: str, lines: list[str], options: ReadOptions, node_list: bool, model: TextLayout | None) -> TextLayout:

@@ -43,4 +43,11 @@ class Windows:
         """The instant at which each window starts."""
         start = numbers * self.window.step + self.window.origin
         seconds = self.calendar.first_day(start) * DAY if self.window.in_months else start
-        return self.calendar.to_instant(seconds * MICROS)
+        instant = self.calendar.to_instant(seconds * MICROS)
+        if self.calendar.zone == UTC:
+            return instant
+        # A start inside an hour that the clocks skip would come out after the window's first rows.
+        too_late = self.calendar.to_local(instant - 1) + 1 - seconds * MICROS
+        return self.calendar.where(
+            too_late > 0, instant - (self.calendar.to_local(instant) - seconds * MICROS), instant
+        )

@@ -93,6 +93,7 @@ def test_a_dash_can_be_a_node(read_here, save):
     assert ("a", "-") in read_here(save("src\tdst\na\t-\nb\t!\nc\t;\n")).rows
     assert ("a", "-") in read_here(save('*Vertices 2\n1 "a"\n2 "-"\n*Edges\n1 2\n')).rows
     assert len(quadspark.coefficients([("a", "-")])) == 2
+    assert len(quadspark.coefficients(pd.DataFrame({"src": ["a", ","], "dst": ["-", "!"]}))) == 4
     for ids in (["a", "-"], [7, "-"]):
         edges = pd.DataFrame({"src": ids, "dst": ["b", "b"]})
         with pytest.raises(InputError, match="1 bad row of 2"):
@@ -154,6 +155,30 @@ EXPORTS = {
         [("a", "b")],
         [("a",), ("z",)],
     ),
+    "rows that look like names": (
+        {
+            "movies-header.csv": "movieId:ID,title,:LABEL\n",
+            "movies-part1.csv": "tt0,Matrix,Movie\n",
+            "roles.csv": ":START_ID,:END_ID\nkr,tt1\n",
+        },
+        [("kr", "tt1")],
+        [("tt0",)],
+    ),
+    "ids by another name": (
+        {"nodes.csv": "node_id,age\n7,30\n", "edges.csv": "src,dst\n1,2\n"},
+        [("1", "2")],
+        [("7",)],
+    ),
+    "one edge in a file with header in its name": (
+        {"mail_headers_1.csv": "p1,q2\n", "mail_headers_2.csv": "q2,r3\nr3,p1\n"},
+        [("p1", "q2"), ("q2", "r3"), ("r3", "p1")],
+        [],
+    ),
+    "a header of another kind of file": (
+        {"with_header.csv": "src,dst\n", "b.tsv": "1\t2\n2\t3\n"},
+        [("1", "2"), ("2", "3")],
+        [],
+    ),
     "edges under other names": ({"a.csv": "src,dst\n1,2\n", "b.csv": "id,friend\n2,3\n"}, [("1", "2"), ("2", "3")], []),
 }
 
@@ -176,6 +201,18 @@ def test_the_files_of_an_export_on_spark(spark, save, tmp_path):
         assert (result.rows, result.nodes) == (rows, nodes)
 
 
+def test_columns_that_are_asked_for_are_no_list_of_nodes(read_here, save, tmp_path):
+    save("id,name,manager\n1,Ann,2\n", "staff/a.csv")
+    save("id,name,manager,from,to\n2,Bo,3,x,y\n", "staff/b.csv")
+    for ends in {"src": "id", "dst": "manager"}, {"src": 1, "dst": 3}:
+        assert read_here(tmp_path / "staff", **ends).rows == [("1", "2"), ("2", "3")]
+
+
+def test_a_table_that_may_hold_nodes_gets_a_warning(read_here, save, warned):
+    read_here(save("src,dst\n1,2\n", "knows.csv"), save("id,age\n1,30\n", "person.csv"))
+    assert warned(r"person\.csv is read as edges.*--nodes")
+
+
 def test_edges_between_several_kinds_of_node_are_refused(read_here, save, tmp_path):
     save(":START_ID(Person),:END_ID(Tag)\n1,1\n", "export/likes.csv")
     save(":START_ID(Post),:END_ID(Tag)\n1,2\n", "export/has.csv")
@@ -189,8 +226,10 @@ def numbers(*columns, delimiter="\t"):
 
 @pytest.mark.parametrize("is_sorted", [False, True])
 def test_triples_of_a_large_knowledge_graph(read_here, save, warned, is_sorted):
-    heads, relations, tails = (np.random.default_rng(limit).integers(0, limit, 2000) for limit in (14_000, 237, 14_500))
-    read_here(save(numbers(np.sort(heads) if is_sorted else heads, relations % 90, tails)))
+    heads, relations, tails = (
+        np.random.default_rng(limit).integers(0, limit, 2000) for limit in (14_000, 1345, 14_500)
+    )
+    read_here(save(numbers(np.sort(heads) if is_sorted else heads, relations % 90 if is_sorted else relations, tails)))
     assert warned("looks like a relation")
 
 
@@ -205,7 +244,7 @@ def test_ratings_and_what_only_resembles_them(read_here, save, warned):
         read_here(save(text))
         assert warned("pass --bipartite")
     counts = np.minimum(draw.geometric(0.6, 400), 5)
-    for text in numbers(users, items, stars), numbers(users, items - 9, counts), "source,target,rating\n1,2,5\n2,3,4\n":
+    for text in numbers(users, items, stars), numbers(users, items - 9, counts), "rater,ratee,rating\n1,2,5\n2,3,4\n":
         read_here(save(text))
         assert warned() == []
 
@@ -220,6 +259,10 @@ def test_a_header_is_shorter_than_its_rows_only_if_it_ends_in_a_list(read_here, 
         ("0", "0"),
         ("1", "0"),
     ]
+    assert read_here(save("from to features\n1 10 20 3\n2 20 30 4\n")).rows == [
+        ("10", "20"),
+        ("20", "30"),
+    ]  # R's row names
     with pytest.raises(InputError, match="more fields than"):
         read_here(save("src,dst,price\na,b,1,5\na,c,2,5\n"))
 

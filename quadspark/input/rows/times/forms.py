@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ _SMALL_NUMBERS = {
     "years with their months": (180_001, 219_912, "%Y%m"),
 }
 _YEAR_1800, _YEAR_1971, _YEAR_1973, _YEAR_1980 = -5_364_662_400, 31_536_000, 94_694_400, 315_532_800
+_YEAR_1995, _YEAR_2030 = 788_918_400, 1_893_456_000
+_SHORT_YEAR_DIGITS = "[0-9]{2}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])([01][0-9]|2[0-3])([0-5][0-9]){1,2}"
 _FEW = 0.01
 
 
@@ -96,6 +99,10 @@ def announce(tallies: Sequence[Tally], form: Form, first: int, last: int, option
             f"Read as {times.form}, all times fall in that year. If they are steps, use --by. If they are dates or "
             "elapsed time, say so with --time-format, such as excel or s."
         )
+    elif form.numbers in TICKS and (other := _other_reading(tallies, form, first, last)):
+        log.warning(
+            f"Read as {times.form}, the times run {span}. But they could be {other}. Say which with --time-format."
+        )
     elif first < _YEAR_1800 * MICROS or last >= YEAR_2200 * MICROS or (marks_none and _all_after_1980(others, form)):
         log.warning(
             f"Read as {times.form}, the times run {span}, which is implausible. If some stand for no time, drop those "
@@ -107,6 +114,17 @@ def announce(tallies: Sequence[Tally], form: Form, first: int, last: int, option
 def in_order_only() -> Times:
     log.info("Read the times as numbers, of which only the order counts.")
     return Times("numbers")
+
+
+def _other_reading(tallies: Sequence[Tally], form: Form, first: int, last: int) -> str | None:
+    """What else numbers could be that pass for epoch numbers."""
+    if form.numbers == "ns" and first > 0 and last < _YEAR_1995 * MICROS:
+        return "the ticks of .NET or Windows, which must be converted first"
+    extremes = {str(number) for tally in tallies for number in (tally.least, tally.most)}
+    is_unusual = first >= _YEAR_2030 * MICROS or last < _YEAR_1980 * MICROS
+    if is_unusual and all(re.fullmatch(_SHORT_YEAR_DIGITS, number) for number in extremes):
+        return "dates in digits without their century, such as %y%m%d%H%M"
+    return None
 
 
 def _title(form: Form, options: ReadOptions) -> str:

@@ -184,9 +184,7 @@ def _tallies(padded: DataFrame, times: Parsed, length: Column, calendar: SparkCa
 
 def _span_if_all_fit(tallies: Sequence[Tally], form: Form, zone: str) -> list[int] | None:
     """The first and last instant to the second, where the tallies tell them and so spare a pass over the rows."""
-    if form.first == "month" or form.numbers == "excel":
-        return None
-    if form.numbers == "digits" and any(tally.kind == Kind.NUMBER and not tally.length for tally in tallies):
+    if form.first == "month" or form.numbers in ("excel", "digits"):
         return None
     kinds = np.array([tally.kind for tally in tallies] * 2)
     extremes = np.array([tally.least for tally in tallies] + [tally.most for tally in tallies], np.int64)

@@ -25,9 +25,9 @@ _SEPARATOR = "[-/.]"
 _SPACE = "[ \t\u00a0\u202f]"
 _FRACTION = "(?P<fraction>[0-9]{1,12})"
 _HALF = r"(?P<half>[ap])\.?m\.?"
-# The name of a zone adds nothing to an offset. Neo4j and Java write it in brackets, and Go after a space.
+# A zone's name adds nothing to an offset. Java writes it in brackets, Go after a space, and e-mail in parentheses.
 _OFFSET = r"(?P<sign>[+-])(?P<hours>[01][0-9]|2[0-3])(?::?(?P<minutes>[0-5][0-9]))?"
-_ZONE = rf"(?:(?P<utc>z|utc|gmt)|(?:utc|gmt)?{_OFFSET})(?:\[[a-z0-9/_+:-]+\]| [a-z]{{3,5}})?"
+_ZONE = rf"(?:(?P<utc>z|utc|gmt)|(?:utc|gmt)?{_OFFSET})(?:\[[a-z0-9/_+:-]+\]| [a-z]{{3,5}}| \([a-z ]+\))?"
 _HOURS = rf"(?P<hour>[0-9]{{1,2}})(?::(?P<minute>[0-9]{{2}})(?::(?P<second>[0-9]{{2}})(?:[.,]{_FRACTION})?)?)?"
 _CLOCK = rf"(?:(?:[t:_]|,?{_SPACE}+(?:at )?){_HOURS}(?:{_SPACE}?{_HALF})?(?:{_SPACE}?{_ZONE})?)?"
 _DIGITS = rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})"
@@ -48,10 +48,10 @@ def _whole(pattern: str) -> str:
 USUAL = (
     Spelling(_whole(f"{_YEAR}{_SEPARATOR}{_MONTH}{_SEPARATOR}{_DAY}{_CLOCK}")),
     Spelling(_whole(f"{_DAY}{_SEPARATOR}{_MONTH}{_SEPARATOR}{_YEAR}{_CLOCK}"), may_swap=True),
-    Spelling(_whole(f"{_AFTER_WEEKDAY}{_DAY}(?:st|nd|rd|th)?[-/ ]?{_MONTH_NAME}(?:[-/ ]|, )?{_YEAR}{_CLOCK}")),
+    Spelling(_whole(rf"\[?{_AFTER_WEEKDAY}{_DAY}(?:st|nd|rd|th)?[-/ ]?{_MONTH_NAME}(?:[-/ ]|, )?{_YEAR}{_CLOCK}\]?")),
     Spelling(_whole(f"{_AFTER_WEEKDAY}{_MONTH_NAME} +{_DAY}(?:st|nd|rd|th)?,? +{_YEAR}{_CLOCK}")),
     Spelling(_whole(f"{_WEEKDAY} {_MONTH_NAME} +{_DAY} {_HOURS}(?: {_ZONE})? {_YEAR}")),  # C's and Twitter's
-    Spelling(_whole(f"{_DIGITS}[t_ -]{_CLOCK_DIGITS}(?:[.,]{_FRACTION})?(?:{_ZONE})?")),
+    Spelling(_whole(f"{_DIGITS}[t_ -]{_CLOCK_DIGITS}?(?:[.,]{_FRACTION})?(?:{_ZONE})?")),
     Spelling(_whole(f"{_DIGITS}{_CLOCK_DIGITS}(?P<fraction>[0-9]{{6}}(?:[0-9]{{3}})?)")),  # too long for a number
 )
 # The part of the first spelling that the parsers of Arrow and Spark read alike, and much faster than a pattern does.

@@ -102,12 +102,12 @@ def of_digits(digits: Column, calendar: Calendar) -> tuple[Column, Column]:
 def likely_unit(number: Column, calendar: Calendar) -> Column:
     """The position in `TICKS` of the coarsest unit that puts a number between the years 1 and 2200.
 
-    It is -1 for the numbers from -1 to 1, which stand for no time in any unit.
+    It is -1 for small numbers such as 0, -1 and -9999, which stand for no time in any unit.
     """
     unit = len(TICKS) - 1
     for position, ticks in reversed(list(enumerate(TICKS.values()))[:-1]):
         unit = calendar.where((number >= _EARLIEST * ticks) & (number < YEAR_2200 * ticks), position, unit)
-    return calendar.where((number >= -1) & (number <= 1), -1, unit)
+    return calendar.where((number > -10_000) & (number < 10_000), -1, unit)
 
 
 def instants(times: Parsed, digits: Column, form: Form, calendar: Calendar) -> tuple[Column, Column]:
@@ -128,7 +128,10 @@ def instants(times: Parsed, digits: Column, form: Form, calendar: Calendar) -> t
 def _of_number(times: Parsed, digits: Column, unit: str, calendar: Calendar) -> tuple[Column, Column]:
     if unit == "digits":
         local, is_real = of_digits(digits, calendar)
-        return calendar.to_instant(local), is_real
+        has_seconds = (times.whole >= 10**13) & (times.whole < 10**14)  # Only those can have a fraction.
+        return calendar.to_instant(local) + calendar.floor((times.rest + 1e-10) * MICROS), is_real & (
+            has_seconds | (times.rest == 0)
+        )
     if unit == "ns":
         return calendar.quotient(times.whole, 1000), times.whole > -int(LARGEST_NUMBER)
     least, beyond = _EXCEL_DAYS if unit == "excel" else (_EARLIEST * TICKS[unit], _LATEST * TICKS[unit])

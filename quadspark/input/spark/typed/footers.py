@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Hashable
@@ -16,8 +15,8 @@ import pyarrow as pa
 from quadspark.input.sources import COLUMNAR, Source
 from quadspark.runtime import storage
 
-# The files of one write have one schema. Spark's and Trino's are named after it, and Hive's have their own folder.
-_WRITE = re.compile(r"part-\d{5,}-([0-9a-f-]{36})[._-].*|(\d{8}_\d{6}_\d{5}_\w{5})[_-].*|\d{6}_\d+")
+# The files of one write have one schema, and Spark and Trino name them after it.
+_WRITE = re.compile(r"part-\d{5,}-([0-9a-f-]{36})[._-].*|(\d{8}_\d{6}_\d{5}_\w{5})[_-].*")
 _TAIL_BYTES = (1 << 16, 1 << 20, 1 << 26)  # to try in turn, until the footer is whole
 
 
@@ -34,7 +33,7 @@ def by_footer(source: Source) -> dict[Footer, list[storage.Entry]]:
     writes: dict[Hashable, list[storage.Entry]] = defaultdict(list)
     for file in source.files:
         write = _WRITE.fullmatch(file.name)
-        writes[(write[1] or write[2] or posixpath.dirname(file.path)) if write else file].append(file)
+        writes[(write[1] or write[2]) if write else file].append(file)
     files = storage.filesystem(source.files[0].path, source.spark)
     samples = {own[0].path: own[0] for own in writes.values()}
     footers = list(storage.each(partial(_footer, files, samples, source.format), samples))
