@@ -69,7 +69,10 @@ def compare(source: Path, peers: list[str], repeats: int) -> bool:
     for name in peers:
         module = import_module(name)
         seconds, found = median_seconds(lambda: calls[name](module), 1 if name == "pathcensus" else repeats)  # noqa: B023
-        agrees = np.allclose(found, coefficients, 1e-12, 0) if name == "pathcensus" else np.array_equal(found, orbits)
+        if name == "pathcensus":
+            agrees = np.allclose(found, coefficients, rtol=1e-12, atol=0)
+        else:
+            agrees = np.array_equal(found, orbits.astype(found.dtype))  # ORCA's wrapper keeps only the low 32 bits.
         print(
             f"  {name} {seconds:.2f} s, {seconds / ours:.1f} times ours, {'agrees' if agrees else 'DIFFERS'}",
             flush=True,

@@ -34,7 +34,9 @@ def events(rows: int, work: Path) -> Path:
                 seconds = pa.array(FIRST_SECOND + random.integers(0, DAYS * 86_400, count), pa.timestamp("s"))
                 columns = [*random.integers(0, NODES, (2, count)), pc.strftime(seconds, "%Y-%m-%dT%H:%M:%SZ")]
                 csv.write_csv(
-                    pa.table(columns, ["src", "dst", "at"]), file, csv.WriteOptions(False, quoting_style="none")
+                    pa.table(columns, ["src", "dst", "at"]),
+                    file,
+                    csv.WriteOptions(include_header=False, quoting_style="none"),
                 )
         unfinished.rename(path)
     return path

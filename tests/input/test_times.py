@@ -56,6 +56,8 @@ UNREADABLE += ["1e30", "0x10", "today", ""]
 # The values of a column, the options, and the times that they are.
 COLUMNS = {
     "dates in digits": (["20240330", "19991231", "99991231"], {}, ["2024-03-30", "1999-12-31", "9999-12-31"]),
+    "ISO with a zone": ([f"{NOON}Z", "2024-03-30 13:00:00.5+01:00"], {}, [NOON, f"{NOON}.5"]),
+    "ISO without": (["2024-03-30 21:00", "2024-03-31"], {"time_zone": "Asia/Tokyo"}, [NOON, "2024-03-30T15:00"]),
     "with hours": (["2024033012", "2024033100"], {}, [NOON, "2024-03-31"]),
     "with minutes": (["202403301200", "202403301201"], {}, [NOON, "2024-03-30T12:01"]),
     "with milliseconds": (["20240330120000123", "20240330120000"], {}, [f"{NOON}.123", NOON]),
@@ -116,8 +118,14 @@ def times_of(spark, path, **options):
     return [row[2] for row in read_with(spark, path, time="at", window="1d", **options).rows]
 
 
-def test_each_spelling(read, save):
-    result = read(column(save, [*SPELLINGS, *UNREADABLE]), time="at", window="1d", bad_rows="skip")
+@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.slow, pytest.mark.spark])])
+def session(request):
+    """Each reader in turn. Spark takes seconds to plan its patterns."""
+    return request.getfixturevalue("spark") if request.param == "spark" else None
+
+
+def test_each_spelling(session, save):
+    result = read_with(session, column(save, [*SPELLINGS, *UNREADABLE]), time="at", window="1d", bad_rows="skip")
     assert [row[2] for row in result.rows] == list(map(micros, SPELLINGS.values()))
     assert result.skipped == len(UNREADABLE)
 
@@ -174,13 +182,11 @@ def test_refusals(save, texts, options, message):
         times_of(None, column(save, texts), **options)
 
 
-@pytest.mark.parametrize("reader", ["local", pytest.param("spark", marks=[pytest.mark.slow, pytest.mark.spark])])
-def test_a_time_that_does_not_fit_is_a_bad_row(request, save, reader):
-    spark = request.getfixturevalue("spark") if reader == "spark" else None
+def test_a_time_that_does_not_fit_is_a_bad_row(session, save):
     path = column(save, ["20240330", "0", "20240331", "20240332", "20240401"])
     with pytest.raises(InputError, match="Found 2 bad rows of 5"):
-        times_of(spark, path)
-    result = read_with(spark, path, time="at", window="1d", bad_rows="skip")
+        times_of(session, path)
+    result = read_with(session, path, time="at", window="1d", bad_rows="skip")
     assert ([row[0] for row in result.rows], result.skipped) == (["000", "002", "004"], 2)
 
 

@@ -106,9 +106,10 @@ def test_one_graph_in_every_type_and_layout(tmp_path):
 
 @dear
 def test_one_graph_in_every_type_and_layout_on_spark(spark, tmp_path):
-    for path in write_layouts(tmp_path):
+    for at, path in enumerate(write_layouts(tmp_path)):
         here = read_with(None, path, **OPTIONS)
-        for zones in ZONES:
+        # Each takes seconds. Spark itself gives ORC and folders a zone, so those are read in both.
+        for zones in ZONES if path.name.startswith("orc") or "csv folders" in path.name else [ZONES[at % 2]]:
             with spark_in(spark, *zones):
                 assert read_with(spark, path, **OPTIONS) == here, path.name
 

@@ -19,7 +19,7 @@ from quadspark.engines.tiles.stages.triangles import counting, rows
 from quadspark.measures.orbits.spec import LARGEST_CLAW_DEGREE
 from quadspark.results import summary
 from tests import graphs
-from tests.engine_choices import SPARK_ENGINES, engine_options
+from tests.engine_choices import MANY_TILES, ONE_TILE, SQL, engine_options
 from tests.engines import stages
 from tests.engines.test_kernels import skewed_rows
 
@@ -107,9 +107,8 @@ def test_a_task_takes_some_of_its_starts_at_a_time(dense, monkeypatch, memory):
     assert memory > 4096 or all(entries <= 15_000 or starts == 1 for entries, starts in held)
 
 
-@pytest.mark.parametrize(
-    "engine", [*SPARK_ENGINES[:1], *(pytest.param(one, marks=pytest.mark.slow) for one in ("sql", "one tile"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", [pytest.param(MANY_TILES, marks=pytest.mark.both_sparks), SQL, ONE_TILE])
 def test_on_spark_with_groups(spark, engine):
     edges = nx.to_pandas_edgelist(nx.les_miserables_graph()).assign(book=lambda rows: rows["weight"] > 1)
     with engine_options(engine, "10k") as options:

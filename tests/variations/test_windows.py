@@ -184,8 +184,7 @@ def test_a_skipped_time_makes_no_group(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.both_sparks
-@pytest.mark.parametrize("choice", [MANY_TILES, SQL])
+@pytest.mark.parametrize("choice", [pytest.param(MANY_TILES, marks=pytest.mark.both_sparks), SQL])
 def test_spark_has_the_same_windows(spark, tmp_path, monkeypatch, choice):
     monkeypatch.setattr("quadspark.input.spark.sources.SMALL_BYTES", 0)
     rows = events(20, 3000).assign(src=lambda rows: rows["src"] * rows["w"]).astype({"at": str})

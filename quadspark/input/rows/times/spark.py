@@ -45,8 +45,15 @@ def parse(
     frame, text = frame.withColumn(_TEXT, F.btrim(field.cast("string"), F.lit(PADDING))), F.col(_TEXT)
     parsed = _of_spellings(text, spellings.spellings_of(rules.time_format), calendar)
     if not has_pattern:
-        parsed = _of_iso(text, calendar).otherwise(F.coalesce(_struct_of_number(as_numbers(text)), parsed))
+        parsed = F.coalesce(_struct_of_number(as_numbers(text)), parsed)
+        for pattern, has_zone in (spellings.ISO_WITHOUT_ZONE, False), (spellings.ISO_WITH_ZONE, True):
+            parsed = F.when(text.rlike(for_java(pattern)), _struct(_of_iso(has_zone, calendar))).otherwise(parsed)
     return frame.withColumn(_STRUCT, parsed), Parsed(*(F.col(_STRUCT)[name] for name in Parsed._fields))
+
+
+def parse_iso(frame: DataFrame, text: Column, has_zone: bool, rules: ValueRules) -> tuple[DataFrame, Parsed]:
+    """A faster `parse`, for text that is known to match `ISO_WITH_ZONE`, or else `ISO_WITHOUT_ZONE`."""
+    return frame.withColumn(_TEXT, text), _of_iso(has_zone, SparkCalendar(rules.time_zone))
 
 
 def of_number(number: Column) -> Parsed:
@@ -110,18 +117,13 @@ def local_time(field: Column, kind: T.DataType) -> Column:
     return micros + (seconds * MICROS).cast("long")
 
 
-def _of_iso(text: Column, calendar: SparkCalendar) -> Column:
-    """The branches for the ISO times that Spark's own parser reads. It gets a zone, and so uses none of its own."""
-
-    def instant(completed: str) -> Column:
-        # The type is named in full, because a session can make `timestamp` mean one without a zone.
-        return F.expr(f"unix_micros(try_cast({completed} AS timestamp_ltz))")
-
+def _of_iso(has_zone: bool, calendar: SparkCalendar) -> Parsed:
+    """Parse `_TEXT` with Spark's own parser. That always gets a zone, and so uses none of its own."""
     ending = f"CASE length({_TEXT}) WHEN 10 THEN 'T00:00:00Z' WHEN 16 THEN ':00Z' ELSE 'Z' END"
-    with_zone = _of_kind(Kind.DATE, instant(_TEXT))
-    without_zone = _of_kind(Kind.DATE, calendar.to_instant(instant(f"concat({_TEXT}, {ending})")))
-    branches = F.when(text.rlike(for_java(spellings.ISO_WITH_ZONE)), _struct(with_zone))
-    return branches.when(text.rlike(for_java(spellings.ISO_WITHOUT_ZONE)), _struct(without_zone))
+    completed = _TEXT if has_zone else f"concat({_TEXT}, {ending})"
+    # The type is named in full, because a session can make `timestamp` mean one without a zone.
+    time = F.expr(f"unix_micros(try_cast({completed} AS timestamp_ltz))")
+    return _of_kind(Kind.DATE, time if has_zone else calendar.to_instant(time))
 
 
 def _struct_of_number(text: Column) -> Column:

@@ -15,8 +15,8 @@ from pyspark.sql import functions as F
 from quadspark.edges import BOTH_WAYS
 from quadspark.input.rows.columns import EDGE_TYPE, ID_ROLES
 from quadspark.input.rows.parts import InputPart
-from quadspark.input.rows.times.spark import of_number
-from quadspark.input.rows.times.spellings import is_pattern
+from quadspark.input.rows.times.spark import of_number, parse_iso
+from quadspark.input.rows.times.spellings import ISO_WITH_ZONE, ISO_WITHOUT_ZONE, is_pattern
 from quadspark.input.rows.times.values import PARSED
 from quadspark.input.spark.checks import count_by, is_undirected, matches
 from quadspark.input.spark.text.presumed import may_be_header
@@ -26,7 +26,7 @@ from quadspark.input.text.streams import MAX_LINE_BYTES
 
 _PLAIN, _LEAD, _IGNORED, _OTHER = range(4)
 _NUMBER = r"[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?"
-_TIME = r"(?:[0-9]{1,18}|[1-8][0-9]{18})(?:\.[0-9]{1,18})?"
+_EPOCH = r"^(?:[0-9]{1,18}|[1-8][0-9]{18})(?:\.[0-9]{1,18})?$"
 _NODE_NUMBER = "[1-9][0-9]{0,9}"
 
 
@@ -38,7 +38,8 @@ def read_plain(
     `keys` are those of --by that come from key=value folders.
     """
     delimiter = "\t" if layout.dialect.spaced and "\t" in layout.first_row else layout.dialect.delimiter
-    pattern = _pattern(layout, delimiter)
+    time_pattern = _time_pattern(layout, delimiter)
+    pattern = _pattern(layout, delimiter, time_pattern)
     # The head saves a pass that would be in vain.
     if not pattern or not all(
         re.match(pattern, row) for row in [layout.first_row, *map(delimiter.join, layout.sample)]
@@ -52,6 +53,11 @@ def read_plain(
         return cut.cast("double") if role == "weight" else cut
 
     plain = matches(line, pattern) & (F.octet_length(line) <= MAX_LINE_BYTES)
+    if time_pattern != _EPOCH:
+        text, times = parse_iso(text, field("time"), time_pattern == ISO_WITH_ZONE, layout.rules)
+        plain &= times.whole.isNotNull()  # It is null for 30 February.
+    elif "time" in roles:
+        times = of_number(field("time").cast("decimal(37, 18)"))
     if presumed and layout.header is None:
         plain &= ~may_be_header([field(role) for role in roles if role in ID_ROLES])
     limits = [
@@ -71,7 +77,7 @@ def read_plain(
     fields: dict[str, Column] = {}
     for role in roles:
         if role == "time":
-            fields |= dict(zip(PARSED, of_number(field(role).cast("decimal(37, 18)")), strict=True))
+            fields |= dict(zip(PARSED, times, strict=True))
         elif role == EDGE_TYPE:
             fields[BOTH_WAYS] = is_undirected(field(role))
         else:
@@ -80,7 +86,14 @@ def read_plain(
     return InputPart(rows.select(*named), counts.get(_PLAIN, 0), layout.columns)
 
 
-def _pattern(layout: TextLayout, delimiter: str) -> str | None:
+def _time_pattern(layout: TextLayout, delimiter: str) -> str:
+    """How all times must be spelled, going by the first."""
+    at = layout.columns.roles.get("time")
+    first = "" if at is None or delimiter in ":" else "".join(layout.first_row.split(delimiter)[at : at + 1])
+    return next((pattern for pattern in (ISO_WITH_ZONE, ISO_WITHOUT_ZONE) if re.match(pattern, first)), _EPOCH)
+
+
+def _pattern(layout: TextLayout, delimiter: str, time_pattern: str) -> str | None:
     roles = {index: role for role, index in reversed(layout.columns.roles.items())}  # a time may be a key too
     width = max(roles) + 1
     if layout.format == "json" or layout.decimal == "," or "side" in roles.values() or delimiter in ".+-":
@@ -92,7 +105,8 @@ def _pattern(layout: TextLayout, delimiter: str) -> str | None:
     missing = "|".join(map(escaped, layout.rules.missing))
     is_present = f"(?!(?:{missing})(?:{mark}|$))"
     id = word.replace("#", "#+") if layout.expands_exponents else word  # not 1e+05
-    kinds = {"weight": _NUMBER, "time": _TIME} | dict.fromkeys(
+    time = time_pattern[1:-1].replace("[T ]", "T" if layout.dialect.spaced else "[T ]")
+    kinds = {"weight": _NUMBER, "time": time} | dict.fromkeys(
         ID_ROLES, is_present + (_NODE_NUMBER if layout.declared.binding else id)
     )
     fields = mark.join(kinds.get(roles.get(index, ""), word) for index in range(width))
