@@ -92,7 +92,7 @@ def heat_map(axes: Axes, cells: pd.DataFrame, x: str, y: str) -> None:
     diagonal = [min(xlim[0], ylim[0]), 2]
     axes.plot(diagonal, diagonal, "--", color=MUTED, linewidth=1, label="equal")
     axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim, xlabel=TITLES[x], ylabel=TITLES[y])
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)  # Any corner may hold nodes.
     bar = axes.figure.colorbar(mesh, ax=axes, label="nodes", aspect=28, pad=0.03)
     bar.outline.set_visible(False)
     for axis in (axes.xaxis, axes.yaxis, bar.ax.yaxis):
