@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from typing import Any
 
@@ -63,21 +63,29 @@ _GLOSSARY = {
 }
 
 
-def page(name: str, summary: Mapping[str, Any], tables: ReportTables) -> str:
-    with house_style():
-        body = [_overview(summary, tables), *variation_sections(summary, tables), *sections(tables)]
-        body += [_provenance(summary, tables), tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))]
+def document(title: str, sections: Iterable[Markup], kind: str = "Quadrangle report") -> str:
+    """The whole HTML document, with its CSS. `kind` stands above the title, which is escaped."""
     style = Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
-    title = tag("title", f"{shortened(name)}: quadrangle report")
-    header = tag("header", tag("p", "Quadrangle report", class_="kicker"), tag("h1", shortened(name)))
+    header = tag("header", tag("p", kind, class_="kicker"), tag("h1", shortened(title)))
     source = tag(
         "p",
         "Exact counts by quadspark. The coefficients and the null model are from Jia, Gabrys and Musial, ",
         tag("cite", "Measuring Quadrangle Formation in Complex Networks"),
         ".",
     )
-    content = tag("body", header, tag("main", *body), tag("footer", source))
-    return f"{OPENING}{_HEAD}{title}\n{tag('style', style)}\n{content}\n</html>\n"
+    content = tag("body", header, tag("main", *sections), tag("footer", source))
+    named = tag("title", f"{shortened(title)}: {kind.lower()}")
+    return f"{OPENING}{_HEAD}{named}\n{tag('style', style)}\n{content}\n</html>\n"
+
+
+def page(name: str, summary: Mapping[str, Any], tables: ReportTables) -> str:
+    with house_style():
+        body = [_overview(summary, tables), *variation_sections(summary, tables), *sections(tables)]
+    return document(name, [*body, _provenance(summary, tables), glossary()])
+
+
+def glossary() -> Markup:
+    return tag("section", tag("h2", "Terms"), _terms(_GLOSSARY, "terms"))
 
 
 def _overview(summary: Mapping[str, Any], tables: ReportTables) -> Markup:
