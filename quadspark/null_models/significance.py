@@ -11,14 +11,18 @@ import numpy as np
 import pyarrow as pa
 
 from quadspark.arrays import to_arrow, to_table
-from quadspark.edges import Edges, EdgeStream, SparkEdges
+from quadspark.edges import SIDES, Edges, EdgeStream, SparkEdges
 from quadspark.engines import cost, in_memory
+from quadspark.engines.arithmetic import NUMPY
+from quadspark.engines.memory import counts
+from quadspark.engines.memory.graph import SimpleGraph
+from quadspark.engines.protocol import Request
 from quadspark.engines.spark import cluster
 from quadspark.measures.registry import request_for
-from quadspark.null_models.options import FALSE_DISCOVERY_RATE, Sampling
+from quadspark.null_models.options import FALSE_DISCOVERY_RATE, MOST_SAMPLES, Sampling
 from quadspark.null_models.sampler import Measurement, Sampler, in_canonical_order
 from quadspark.null_models.tally import Tally
-from quadspark.results.groups.memory import GroupedRows
+from quadspark.results.groups.memory import GroupedRows, LocalGroups
 from quadspark.results.nodes import key_columns, local_figures, with_groups
 from quadspark.runtime.machine import CORES, machine_memory
 from quadspark.runtime.progress import Progress, log, phase, tracking
@@ -29,7 +33,7 @@ FEWEST_SWITCHES_MADE = 2
 
 
 class Significance(NamedTuple):
-    tables: dict[str, pa.Table]  # `nodes`, `groups` if there are any, and `samples` with each one's network figures
+    tables: dict[str, pa.Table]  # `nodes`, any `edges` and `groups`, and `samples` with each one's network figures
     figures: dict[str, Any]
 
 
@@ -47,7 +51,8 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
         with phase("group"):
             rows = GroupedRows(edges, settings, ordered=True)
             groups, edges = rows.union()
-    graph = in_memory.read_graph(edges, request_for(settings))
+    request = request_for(settings)
+    graph = in_memory.read_graph(edges, request)
     with phase("count"):
         graph = in_canonical_order(graph, groups.numbers(graph.ids) if groups else None)
         numbers = groups.numbers(graph.ids) if groups else None
@@ -56,6 +61,7 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
             on_spark.refuse_beyond_one_task(sampler, task_memory)
         cost.refuse_overflow(int(graph.degrees.max(initial=0)), len(sampler.edges), 1.0)
         observed = sampler.measure(sampler.edges)
+        of_edges = {"edges": _edge_table(graph, request, groups)} if settings.edges else {}
     with phase("sample"):
         if spark is None:
             tally = _tally_on_threads(sampler, observed, sampling.samples)
@@ -68,7 +74,7 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
         _warn_of_slow_mixing(made, sampling.switches)
         _warn_of_few_samples(tests, sampling.samples)
     keys = groups.decoded(key_columns(graph), "id") if groups else key_columns(graph)
-    tables = {"nodes": _with_tests(to_table(keys | observed.columns), tests)}
+    tables = {"nodes": _with_tests(to_table(keys | observed.columns), tests), **of_edges}
     figures = local_figures(graph, observed.totals)
     if groups:
         tables["groups"] = _with_tests(groups.figures(graph, observed.columns), tally.tests("groups"))
@@ -76,6 +82,15 @@ def significance(edges: Edges | EdgeStream, sampling: Sampling, settings: Settin
     tables["samples"] = to_table({"sample": np.arange(sampling.samples), **tally.figures()})
     figures |= {"null_model": {**vars(sampling), "switches_made": made}, "significance": tally.network_tests()}
     return Significance(tables, figures)
+
+
+def _edge_table(graph: SimpleGraph, request: Request, groups: LocalGroups | None) -> pa.Table:
+    """The table that `run --edges` writes. Only the observed graph has these edges, so they are not tested."""
+    tables = []
+    for sums in counts.count(graph, request).edges or ():
+        columns = {end: sums[end] for end in SIDES} | request.apply("edge_columns", sums, NUMPY)
+        tables.append(to_table(groups.decoded(columns, *SIDES) if groups else columns))
+    return pa.concat_tables(tables)
 
 
 def _with_tests(table: pa.Table, tests: dict[str, np.ndarray]) -> pa.Table:
@@ -120,17 +135,30 @@ def _warn_of_slow_mixing(made: float, tried: int) -> None:
 
 
 def _warn_of_few_samples(tests: dict[str, np.ndarray], samples: int) -> None:
-    """No p is below 1 / (samples + 1), so k nodes of n that beat every sample get a q of n / k times that."""
-    least_p, needed = 1 / (samples + 1), {}
-    for name in (column.removesuffix("_q") for column in tests if column.endswith("_q")):
-        p, q = tests[f"{name}_p"], tests[f"{name}_q"]
-        if (unbeaten := np.count_nonzero(p == least_p)) and q.min() > FALSE_DISCOVERY_RATE:
-            needed[name] = math.ceil(len(p) / (unbeaten * FALSE_DISCOVERY_RATE)) - 1
+    """No p is below 1 / (samples + 1), so k nodes of n that beat every sample get a q of n / k times that.
+
+    Further samples beat some of the k, and nothing tells how many. So only the number that serves k = 1 is sure.
+    """
+    least_p, unbeaten = 1 / (samples + 1), {}
     if least_p > FALSE_DISCOVERY_RATE:
         log.warning(f"{samples} samples are too few for any p or q to pass {FALSE_DISCOVERY_RATE}. Raise --samples.")
-    elif needed:
-        log.warning(
-            f"{samples:,} samples are too few for any q of {', '.join(needed)} to pass {FALSE_DISCOVERY_RATE}, "
-            f"though some nodes are above every sample. Raise --samples to {min(needed.values()):,} or more, or "
-            "rank the nodes by z."
-        )
+        return
+    for name in (column.removesuffix("_q") for column in tests if column.endswith("_q")):
+        p, q = tests[f"{name}_p"], tests[f"{name}_q"]
+        if (count := np.count_nonzero(p == least_p)) and q.min() > FALSE_DISCOVERY_RATE:
+            unbeaten[name] = count
+    if not unbeaten:
+        return
+    nodes = len(tests["i_quad_p"])
+    enough = math.ceil(nodes / FALSE_DISCOVERY_RATE)
+    advice = (
+        f"Raise --samples to {enough:,} to be sure: further samples will beat some of those nodes, and with that "
+        "many even a single one that is left passes. Fewer may do, or rank the nodes by z."
+        if enough <= MOST_SAMPLES
+        else f"Not even the limit of {MOST_SAMPLES:,} samples is sure to do for so many nodes. Rank them by z."
+    )
+    found = ", ".join(f"{count:,} by {name}" for name, count in unbeaten.items())
+    log.warning(
+        f"{samples:,} samples are too few for any q of {', '.join(unbeaten)} to pass {FALSE_DISCOVERY_RATE}, though "
+        f"some of the {nodes:,} nodes are above every sample ({found}). No other measure is concerned. {advice}"
+    )

@@ -1,5 +1,6 @@
 import json
 import logging
+import re
 
 import networkx as nx
 import numpy as np
@@ -109,8 +110,8 @@ def test_a_value_that_no_sample_comes_near_gives_no_infinity():
     ("graph", "options", "warning"),
     [
         (nx.karate_club_graph(), {"samples": 18}, "18 samples are too few for any p or q to pass 0.05"),
-        # Four nodes of 100 beat every sample, so q is 25 / (samples + 1).
-        (nx.disjoint_union(nx.cycle_graph(4), nx.cycle_graph(96)), {"samples": 19}, "Raise --samples to 499 or more"),
+        # Four nodes of 100 beat every sample. If only one still does, its q is 100 / (samples + 1).
+        (nx.disjoint_union(nx.cycle_graph(4), nx.cycle_graph(96)), {"samples": 19}, "Raise --samples to 2,000 to be"),
         (nx.karate_club_graph(), {"samples": 2, "switches": 1}, "Raise --switches to"),
         (nx.star_graph(4), {"samples": 19}, "No switch was possible"),
         (nx.grid_2d_graph(8, 8), {"samples": 39}, None),
@@ -120,6 +121,28 @@ def test_warnings(graph, options, warning, caplog):
     with caplog.at_level(logging.WARNING, "quadspark"):
         quadspark.significance(graph, **options)
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_the_advised_samples_are_enough_though_they_beat_some_of_the_nodes(caplog):
+    graph = nx.gnm_random_graph(20, 24, seed=0)
+    graph.add_edges_from(nx.complete_bipartite_graph([20, 21], [22, 23, 24]).edges)
+    with caplog.at_level(logging.WARNING, "quadspark"):
+        few = quadspark.significance(graph, samples=19)
+        named, advised = re.search(r"any q of (.*) to pass .* Raise --samples to (\d+)", caplog.text).groups()
+        caplog.clear()
+        many = quadspark.significance(graph, samples=int(advised))
+    assert not caplog.text
+    held_back = [name for name in TESTED_COLUMNS if few[f"{name}_p"].min() == 0.05 < few[f"{name}_q"].min()]
+    assert named.split(", ") == held_back and "i_quad" in held_back
+    assert 0 < (many["i_quad_p"] == 1 / (int(advised) + 1)).sum() < (few["i_quad_p"] == 0.05).sum()
+    assert many["i_quad_q"].min() <= 0.05
+
+
+def test_no_number_of_samples_is_advised_that_would_be_refused(caplog, monkeypatch):
+    monkeypatch.setattr(driver, "MOST_SAMPLES", 1999)
+    with caplog.at_level(logging.WARNING, "quadspark"):
+        quadspark.significance(nx.disjoint_union(nx.cycle_graph(4), nx.cycle_graph(96)), samples=19)
+    assert "Not even the limit of 1,999 samples" in caplog.text and "Raise" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -22,11 +22,11 @@ def in_groups(**graphs):
     return pd.concat([edges.assign(day=day) for day, edges in graphs.items()], ignore_index=True)
 
 
-def run(folder, edges, *flags):
+def run(folder, edges, *flags, command="significance"):
     """The figures of the summary, and the tables by name."""
     folder.mkdir(exist_ok=True)
     edges.to_parquet(folder / "edges.parquet")
-    assert main(["significance", f"{folder}/edges.parquet", f"--output={folder}/out", *flags]) == 0
+    assert main([command, f"{folder}/edges.parquet", f"--output={folder}/out", *flags]) == 0
     summary = json.loads((folder / "out" / "summary.json").read_text())
     return summary, {name: pd.read_parquet(folder / "out" / name) for name in summary["tables"]}
 
@@ -74,6 +74,23 @@ def test_groups_do_not_depend_on_the_order_of_rows():
     assert_frame_equal(by_node(found)[observed.columns], observed)
 
 
+@pytest.mark.parametrize(
+    "flags", [[], ["--bipartite"], ["--directed", "--by=day"], ["--bipartite", "--by=day"]], ids=str
+)
+def test_the_edges_are_those_of_run(flags, tmp_path):
+    edges = in_groups(b=KARATE, a=KARATE[:30].set_axis(["dst", "src"], axis=1)).astype(str)
+    summary, tested = run(tmp_path / "tested", edges, "--edges", "--samples=2", *flags)
+    _, counted = run(tmp_path / "counted", edges, "--edges", *flags, command="run")
+    keys = [name for name in ("day", "src", "dst") if name in counted["edges"]]
+    assert len(tested["edges"]) == summary["edges"] >= 78
+    assert_frame_equal(*(tables["edges"].sort_values(keys, ignore_index=True) for tables in (tested, counted)))
+
+
+def test_a_graph_without_edges_has_an_empty_table_of_them(tmp_path):
+    _, tables = run(tmp_path, SQUARE * 0, "--edges", "--samples=2")
+    assert tables["edges"].empty and "quadrangles" in tables["edges"]
+
+
 def test_sums_that_would_overflow_are_refused(monkeypatch):
     monkeypatch.setattr(tally, "_UNIT", 2.0**-60)
     with pytest.raises(quadspark.InputError, match="Draw fewer"):
@@ -84,10 +101,10 @@ def test_sums_that_would_overflow_are_refused(monkeypatch):
 @pytest.mark.both_sparks
 def test_the_command_gives_the_same_on_spark(spark, tmp_path):
     edges = in_groups(a=KARATE, b=pd.concat([KARATE[::2], KARATE[:9].set_axis(["dst", "src"], axis=1), SQUARE * 0]))
-    flags = "--samples=10", "--by=day", "--directed"
+    flags = "--samples=10", "--by=day", "--directed", "--edges"
     summary, tables = run(tmp_path / "memory", edges, *flags)
     spark_summary, spark_tables = run(tmp_path / "spark", edges, *flags, "--engine=tiles")
-    assert "spark_version" in spark_summary and set(tables) == {"nodes", "groups", "samples"}
+    assert "spark_version" in spark_summary and set(tables) == {"nodes", "edges", "groups", "samples"}
     for name in summary.keys() - {"inputs", "options", "started", "seconds"}:
         assert spark_summary[name] == summary[name]
     for name, table in tables.items():

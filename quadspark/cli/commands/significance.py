@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from quadspark.arrays import to_numpy
 from quadspark.cli.job import open_job
-from quadspark.cli.job_flags import add_extra_flag, add_graph_flags, add_job_flags
+from quadspark.cli.job_flags import add_edges_flag, add_extra_flag, add_graph_flags, add_job_flags
 from quadspark.cli.terminal import duration, print_table
 from quadspark.errors import InputError
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE, WHY_NO_WEIGHTS, Sampling, refuse_untested, tested_extras
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flags.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"{meaning} (default: {default})")
     add_job_flags(parser)
     add_extra_flag(parser, tested_extras())
+    add_edges_flag(parser)
     add_graph_flags(parser)
     for flag in ("--weight", "--merge"):  # still parsed, so that the refusal can say why
         parser._option_string_actions[flag].help = argparse.SUPPRESS
