@@ -1,5 +1,7 @@
-"""The paper's analyses of stored results: the report's tables and page, and the classification of networks."""
+"""The analyses of stored results: the top rows, exports, the report, and the classification of networks."""
 
+from quadspark.analyses.exports.api import export
+from quadspark.analyses.ranking import top
 from quadspark.analyses.report.tables import report_tables
 
-__all__ = ["report_tables"]
+__all__ = ["export", "report_tables", "top"]

@@ -58,6 +58,7 @@ class ResultFolder:
             stack.enter_context(self._staging.reserved())
             self._refuse_existing()
             self._reservation = stack.pop_all()
+        refusals.warn_of_export_suffix(self.path)
         return self
 
     def __exit__(self, *error: object) -> None:

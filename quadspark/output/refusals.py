@@ -11,7 +11,10 @@ from fnmatch import fnmatchcase
 
 from quadspark.errors import InputError
 from quadspark.output.layout import foreign_entries, is_sidecar
+from quadspark.runtime.progress import log
 from quadspark.runtime.storage import Files, expand_braces, is_remote, join, local_path, scheme, without_host
+
+EXPORT_SUFFIXES = (".graphml", ".gexf", ".xlsx")
 
 
 def why_unreplaceable(folder: str) -> str | None:
@@ -71,6 +74,18 @@ def refuse_existing(files: Files, output: str, shown: str, overwrite: bool) -> N
         )
     if not overwrite and not all(map(is_sidecar, files.list(output))):
         raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or choose another.")
+
+
+def warn_of_export_suffix(shown: str) -> None:
+    """Such an output is not refused, because command lines that name one have always worked."""
+    if (suffix := os.path.splitext(shown)[1].lower()) in EXPORT_SUFFIXES:
+        log.warning(
+            "The output %s will be a folder, despite its name. To get one file from the result of a run, use "
+            "`quadspark export RESULT --output FILE%s`.%s",
+            shown,
+            suffix,
+            "" if suffix == ".xlsx" else " That needs a run with --edges.",
+        )
 
 
 def _spellings(source: str, output: str) -> list[str]:
