@@ -48,6 +48,7 @@ def test_iso_dates_and_epoch_numbers_split_alike():
     by_number, by_date, backwards = (
         links.evaluate(edges.assign(at=times), time="at", repeats=1).summary for times in (seconds, dates, -seconds)
     )
+    assert [own.pop("times")["form"] for own in (by_number, by_date, backwards)] == ["numbers", "dates", "numbers"]
     assert by_number == by_date != backwards
     assert by_date["split"] == "time"
 
