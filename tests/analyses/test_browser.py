@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from quadspark.analyses.report.writing import write_report
 from tests.analyses.results import HOSTILE, hostile, report, stored
 from tests.variations.test_command import FORMAT_2
 
@@ -42,9 +43,12 @@ def seen(tmp_path_factory, miserables, women):
     wide = stored(home / ("long" * 40), [(a * 200, b * 200) for a in "ab" for b in "cd"])
     results = {"weighted": miserables, "bipartite": women, "hostile": hostile(home), "long names": wide}
     results["all variations"] = Path(shutil.copytree(FORMAT_2 / "parquet", home / "variations"))
-    pages = {name: html.escape(report(result)) for name, result in results.items()}
+    return measured({name: report(result) for name, result in results.items()}, home)
+
+
+def measured(pages, home):
     views = [(name, width) for name in pages for width in (DESKTOP, PHONE)]
-    frames = "".join(f'<iframe width="{width}" srcdoc="{pages[name]}"></iframe>' for name, width in views)
+    frames = "".join(f'<iframe width="{width}" srcdoc="{html.escape(pages[name])}"></iframe>' for name, width in views)
     (home / "frames.html").write_text(f'<meta charset="utf-8">{frames}{MEASURE}', encoding="utf-8")
     command = [CHROMIUM, *FLAGS, f"--user-data-dir={home / 'profile'}", "--dump-dom", (home / "frames.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout
@@ -62,6 +66,19 @@ def test_plots_are_drawn_at_a_readable_size(seen, name, count, width, columns):
     assert len(plots) == count
     assert all(plot["drawn"] and plot["alt"] and plot["width"] >= 300 for plot in plots)
     assert len({plot["left"] for plot in plots}) == columns
+
+
+@pytest.mark.slow
+def test_a_comparison_fits_both_screens(tmp_path, miserables, women):
+    wide = stored(tmp_path / ("long" * 40), [(a * 200, b * 200) for a in "ab" for b in "cde"], "--bipartite")
+    results = [miserables, women, hostile(tmp_path), wide, FORMAT_2 / "parquet"]
+    pages = {}
+    for count in (2, 5):
+        write_report(results[-count:], tmp_path / "page.html")
+        pages[count] = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for page in measured(pages, tmp_path).values():
+        assert (page["overflow"], page["requests"], page["injected"]) == (0, [], 0)
+        assert len(page["plots"]) >= 4 and all(plot["drawn"] and plot["width"] >= 140 for plot in page["plots"])
 
 
 def test_ids_read_as_they_were_written(seen):

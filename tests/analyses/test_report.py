@@ -34,6 +34,8 @@ def test_the_page_holds_every_part(page, miserables):
     assert f"o-quad / closure {summary['average_o_quad'] / summary['average_closure']:.3f}" in text
     assert "Valjean 36" in text
     assert "Here 1 hub breaks that limit, with degree up to 36" in text
+    assert "Hubs make the formula unfit here." in text and "by the formula" in text
+    assert text.count("Only nodes of degree 5 or more are listed.") == 3
     assert "rows read 254" in text
     for heading in ("Distributions", "Against degree", "Weighted against unweighted", "Furthest above expectation"):
         assert f"<h2>{heading}</h2>" in page
@@ -47,7 +49,7 @@ def test_the_page_needs_nothing_else(page):
 
 def test_both_sides_are_shown(women):
     page = report(women)
-    assert page.count("<h3>The src side</h3>") == page.count("<h3>The dst side</h3>") == 4
+    assert page.count("<h3>The src side</h3>") == page.count("<h3>The dst side</h3>") == 5
     assert "side src dst nodes 18 14" in text_of(page)
     assert "Weighted against" not in page
 
@@ -91,6 +93,13 @@ def test_odd_networks(tmp_path, edges, flags, says, plots):
     assert says in text_of(page)
     assert not re.search(r"\b(nan|inf|None)\b", text_of(page))
     assert len(plots_of(page)) == plots
+
+
+def test_a_least_degree_that_no_node_has_is_told_and_a_negative_one_is_refused(tmp_path, capsys):
+    result = stored(tmp_path / "result", nx.cycle_graph(4).edges)
+    assert "degree 3 or more are listed. None of those" in text_of(report(result, None, "--min-degree", "3"))
+    assert main(["report", str(result), "--output", str(tmp_path / "page.html"), "--min-degree=-1"]) == 2
+    assert "least degree must be a whole number of 0 or more" in capsys.readouterr().err
 
 
 def test_only_an_earlier_report_is_replaced(tmp_path, capsys):

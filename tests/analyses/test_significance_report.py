@@ -6,10 +6,13 @@ import shutil
 import networkx as nx
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from quadspark import InputError
 from quadspark.analyses import report_tables
+from quadspark.analyses.report import plots
 from tests.analyses.results import HOSTILE, report, stored
+from tests.analyses.test_report import text_of
 
 
 def significance_of(folder, edges, *flags):
@@ -43,6 +46,44 @@ def test_the_page_draws_each_figure_that_varies(planted):
     page = report(planted)
     assert page.count('alt="Histogram of') == 8
     assert "Nodes above chance" in page and "Furthest above expectation" not in page
+
+
+@pytest.fixture(scope="module")
+def baits(tmp_path_factory):
+    """Three hubs with many leaves and some shared neighbours. The formula expects more of their paths to close than
+    do, and random networks close fewer."""
+    shared = [(hub, f"shared {at}") for hub in "abc" for at in range(8)]
+    leaves = [(hub, f"{hub} {at}") for hub in "abc" for at in range(30)]
+    folder = tmp_path_factory.mktemp("tested") / "baits"
+    return stored(folder, shared + leaves, "--samples=39", command="significance")
+
+
+def test_lines_and_lists_use_the_sampled_null(baits):
+    tables, nodes = report_tables(baits), pd.read_parquet(baits / "nodes").set_index("id")
+    plots.against_degree(axes := Figure().add_subplot(), tables["by_degree"], ["i_quad"])
+    sampled = nodes[nodes["degree"] > 1].groupby("degree")["i_quad_null_mean"].mean()
+    assert axes.lines[1].get_ydata().tolist() == pytest.approx(sampled.tolist())
+    listed = tables["above_expectation"].query("coefficient == 'i_quad'")
+    assert listed["expected"].tolist() == nodes["i_quad_null_mean"][listed["id"]].tolist() != []
+
+
+@pytest.mark.slow
+def test_the_page_does_not_set_the_formula_against_the_samples(baits):
+    averages = report_tables(baits)["averages"].iloc[0]
+    sampled, observed, formula = averages[["average_i_quad_null_mean", "average_i_quad", "average_expected_i_quad"]]
+    assert sampled < observed < formula
+    text = text_of(report(baits))
+    assert f"{observed:#.3g} measured, {sampled:#.3g} in the random networks" in text
+    assert "hubs make unfit here" in text and f"{formula:#.3g}" not in text
+
+
+@pytest.mark.slow
+def test_directed_shapes_are_held_against_the_samples(tmp_path):
+    result = significance_of(tmp_path / "arcs", nx.gnm_random_graph(30, 120, seed=0, directed=True).edges, "--directed")
+    shapes = report_tables(result)["shapes"]
+    means = pd.read_parquet(result / "samples")[shapes["shape"]].mean()
+    assert shapes["share_in_samples"].tolist() == pytest.approx((means / means.sum()).tolist())
+    assert "shape count share random networks" in text_of(report(result))
 
 
 def test_two_sides_in_csv_with_a_null_that_never_varies(tmp_path):

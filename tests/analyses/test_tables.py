@@ -49,6 +49,21 @@ def test_tables_equal_a_direct_computation(miserables):
     assert tables["weighted"]["nodes"].sum() == 2 * (nodes["quadrangles"] > 0).sum()
 
 
+@pytest.mark.parametrize(("given", "least"), [(None, 5), (0, 0), (12, 12)])
+def test_the_lists_have_a_least_degree(miserables, given, least):
+    tables, nodes = report_tables(miserables, min_degree=given), pd.read_parquet(miserables / "nodes")
+    assert tables["network"]["min_degree"].item() == least and tables["averages"]["nodes"].item() == 77
+    for name, listed in tables["highest"].groupby("coefficient"):
+        assert listed["observed"].tolist() == nodes[nodes["degree"] >= least][name].nlargest(10).tolist()
+    assert all(tables[name]["degree"].min() >= least for name in ("most_quadrangles", "highest", "above_expectation"))
+
+
+def test_the_default_least_degree_leaves_each_side_a_full_list(tmp_path):
+    tables = report_tables(stored(tmp_path / "result", nx.complete_bipartite_graph(3, 12).edges, "--bipartite"))
+    assert tables["network"]["min_degree"].item() == 3
+    assert tables["most_quadrangles"]["side"].value_counts().to_dict() == {"src": 3, "dst": 10}
+
+
 def test_the_null_model_is_that_of_extra_expected(tmp_path):
     result = stored(tmp_path / "result", [*EDGES, ("alone", "alone", 1)], "--extra", "expected")
     nodes, tables = pd.read_parquet(result / "nodes"), report_tables(result)

@@ -24,6 +24,8 @@ MIN_NETWORKS = 3
 SCORES = ("homogeneity", "completeness", "v_measure")
 # The two ways to choose among the restarts. The second is the paper's, and it sees the labels it is scored against.
 BY_INERTIA, BY_LABELS = "lowest_inertia", "best_v_measure_using_labels"
+_CLUSTER_COLUMNS = {BY_INERTIA: "cluster", BY_LABELS: "cluster_using_labels"}
+_SUFFIXES = {"with_quadrangles": "", "without_quadrangles": "_without_quadrangles"}
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,22 @@ class Classification:
     clusters: int
     seed: int
 
+    @classmethod
+    def from_assignments(cls, table: pd.DataFrame, clusters: int, seed: int) -> Classification:
+        """The classification whose `assignments` these are."""
+        networks, fits = table[[name for name in ("network", "label") if name in table] + FEATURES], {}
+        for name, features in FEATURE_SETS.items():
+            choices = (BY_INERTIA, BY_LABELS) if "label" in table else (BY_INERTIA,)
+            chosen = {choice: table[_CLUSTER_COLUMNS[choice] + _SUFFIXES[name]].to_numpy(int) for choice in choices}
+            fits[name] = KMeansFit(chosen, *_principal_components(_standardised(networks[features])))
+        return cls(networks, fits, clusters, seed)
+
     def assignments(self) -> pd.DataFrame:
         table = self.networks.copy()
         for features, fit in self.fits.items():
-            suffix = "" if features == "with_quadrangles" else f"_{features}"
+            suffix = _SUFFIXES[features]
             for choice, clusters in fit.clusters.items():
-                table[("cluster" if choice == BY_INERTIA else "cluster_using_labels") + suffix] = clusters
+                table[_CLUSTER_COLUMNS[choice] + suffix] = clusters
             table[f"pc1{suffix}"], table[f"pc2{suffix}"] = fit.plane.T
         return table
 
@@ -122,11 +134,15 @@ def _fit(networks: pd.DataFrame, features: list[str], clusters: int, seed: int) 
     if "label" in networks:
         labels = pd.factorize(networks["label"])[0]
         chosen[BY_LABELS] = max(partitions, key=lambda partition: round(_score(labels, partition)["v_measure"], 12))
-    plane, explained = np.zeros((len(points), 2)), np.zeros(2)
-    if distinct > 1:
-        pca = PCA(2, svd_solver="full")
-        plane, explained = pca.fit_transform(points), pca.explained_variance_ratio_
-    return KMeansFit({choice: np.array(partition) for choice, partition in chosen.items()}, plane, explained)
+    return KMeansFit({choice: np.array(found) for choice, found in chosen.items()}, *_principal_components(points))
+
+
+def _principal_components(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points on the first two components, and the share of the variance that each explains."""
+    if len(np.unique(points, axis=0)) == 1:
+        return np.zeros((len(points), 2)), np.zeros(2)
+    pca = PCA(2, svd_solver="full")
+    return pca.fit_transform(points), pca.explained_variance_ratio_
 
 
 def _score(labels: Any, clusters: Any) -> dict[str, float]:

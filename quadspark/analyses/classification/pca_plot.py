@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
-from quadspark.analyses.classification.kmeans import BY_INERTIA, Classification, KMeansFit
+from quadspark.analyses.classification.kmeans import BY_INERTIA, FEATURE_SETS, Classification, KMeansFit
 from quadspark.analyses.style import INK, MUTED, shortened
 from quadspark.runtime.progress import log
 
@@ -24,14 +25,17 @@ NAME_PLACES = list(
 )
 
 
-def pca_figure(result: Classification) -> Figure:
-    """Colour is the cluster of lowest inertia, and shape is the label."""
-    figure = Figure(figsize=(14, 6.4))
+def pca_figure(
+    result: Classification, feature_sets: Collection[str] = FEATURE_SETS, inches: tuple[float, float] = (14, 6.4)
+) -> Figure:
+    """A panel for each set of features. Colour is the cluster of lowest inertia, and shape is the label."""
+    figure = Figure(figsize=inches)
     FigureCanvasAgg(figure)
     labels = list(result.networks.get("label", [""] * len(result.networks)))
     shapes = dict(zip(sorted(set(labels)), itertools.cycle(MARKERS)))
     v_measures = {row["features"]: row["v_measure"] for row in result.scores() if row["chosen_by"] == BY_INERTIA}
-    panels = list(zip(figure.subplots(1, 2), result.fits.items(), strict=True))
+    fits = [(features, result.fits[features]) for features in feature_sets]
+    panels = list(zip(figure.subplots(1, len(fits), squeeze=False)[0], fits, strict=True))
     for axes, (features, fit) in panels:
         _scatter(axes, fit, [shapes[label] for label in labels])
         score = f" (V-measure {v_measures[features]:.3f} at lowest inertia)" if v_measures else ""
@@ -45,7 +49,7 @@ def pca_figure(result: Classification) -> Figure:
     names = [shortened(name, LONGEST_NAME) for name in result.networks["network"]]
     unnamed = max(_name(axes, fit.plane, names) for axes, (_, fit) in panels)
     if unnamed:
-        log.warning("The plot has no room to name %d of the networks. clusters.csv has every position.", unnamed)
+        log.warning("The plot has no room to name %d of the networks. The table of clusters has them all.", unnamed)
     return figure
 
 

@@ -1,1 +1,1 @@
-"""The report on one result: its nodes are reduced to small tables, and those are drawn as an HTML page."""
+"""Reports: the nodes of a result are reduced to small tables, and those are drawn as an HTML page."""

@@ -68,4 +68,4 @@ def picture(figure: Figure, title: str, description: str) -> Markup:
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
     image = Markup(f'<img src="{source}" alt="{html.escape(description)}">')
-    return tag("figure", tag("figcaption", title), image)
+    return tag("figure", tag("figcaption", title) if title else "", image)

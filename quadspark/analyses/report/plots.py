@@ -15,7 +15,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 
 from quadspark.analyses.network import TITLES
 from quadspark.analyses.report.markup import number, with_minus
-from quadspark.analyses.report.streaming import CELLS_PER_DECADE
+from quadspark.analyses.report.streaming import CELLS_PER_DECADE, THRESHOLDS
+from quadspark.analyses.report.tables import QUADS, SAMPLED, null_column
 from quadspark.analyses.style import COLOURS, INK, MUTED
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -23,45 +24,54 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def distributions(axes: Axes, table: pd.DataFrame, names: Sequence[str], logarithmic: bool) -> None:
     """Cumulative distributions. Nodes at 0 show as the height at which a curve starts."""
-    values = table["value"].to_numpy()
-    if logarithmic:
-        rising = (table[list(names)] - table[list(names)].iloc[0]).max(axis=1).to_numpy()
-        # The axis starts at the decade where a curve first rises visibly, so one tiny value cannot stretch it.
-        first = values[np.argmax(rising > 0.005 * rising[-1])] if rising[-1] else 1
-        axes.set(xscale="log", xlim=(min(10 ** math.floor(math.log10(first * 0.99)), 0.01), 1.1))
-        _plain_log_ticks(axes.xaxis)
-    else:
-        axes.set_xlim(-0.02, 1.02)
     for name in names:
-        shares = table[name].to_numpy()
-        steps = np.unique([0, 1, *np.flatnonzero(np.diff(shares)) + 1, len(shares) - 1])[int(logarithmic) :]
         quad = name.endswith("quad")
         look: dict[str, Any] = {"color": COLOURS[name], "linewidth": 2 if quad else 1.3, "zorder": 3 if quad else 2}
-        axes.step(values[steps], shares[steps], where="post", label=TITLES[name], **look)
+        cumulative_curve(axes, table[name].to_numpy(), logarithmic, label=TITLES[name], **look)
+    cumulative_axes(axes, table[list(names)].to_numpy(), logarithmic)
+    axes.legend(loc="best", handlelength=1.4, labelspacing=0.3)
+
+
+def cumulative_curve(axes: Axes, shares: np.ndarray, logarithmic: bool, **look: Any) -> None:
+    """`shares` has the share of nodes at or below each of the thresholds."""
+    steps = np.unique([0, 1, *np.flatnonzero(np.diff(shares)) + 1, len(shares) - 1])[int(logarithmic) :]
+    axes.step(THRESHOLDS[steps], shares[steps], where="post", **look)
+
+
+def cumulative_axes(axes: Axes, shares: np.ndarray, logarithmic: bool) -> None:
+    """Scale the axes to suit some curves, each of which is a column of `shares`."""
+    if logarithmic:
+        rising = (shares - shares[0]).max(axis=1)
+        # The axis starts at the decade where a curve first rises visibly, so one tiny value cannot stretch it.
+        first = THRESHOLDS[np.argmax(rising > 0.005 * rising[-1])] if rising[-1] else 1
+        axes.set(xscale="log", xlim=(min(10 ** math.floor(math.log10(first * 0.99)), 0.01), 1.1))
+        plain_log_ticks(axes.xaxis)
+    else:
+        axes.set_xlim(-0.02, 1.02)
     # In a sparse network most nodes are at 0, and an axis from 0% would flatten what is left.
-    bottom = min(math.floor(table[list(names)].iloc[0].min() * 10) / 10, 0.9)
+    bottom = min(math.floor(shares[0].min() * 10) / 10, 0.9)
     margin = 0.025 * (1 - bottom)
     axes.set(ylim=(bottom - margin, 1 + margin), xlabel="coefficient", ylabel="nodes at or below")
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.legend(loc="best", handlelength=1.4, labelspacing=0.3)
 
 
 def against_degree(axes: Axes, table: pd.DataFrame, names: Sequence[str]) -> None:
     """Bin means beside the null model's, on a scale that suits both coefficients so that panels can be compared."""
     bins = table[table["degree_from"] >= 2]
+    source = "sampled" if SAMPLED[0] in bins else "formula"
     for name in names:
         prefix = f"{TITLES[name]}, " if len(names) > 1 else ""
-        measured, expected = (bins[column].where(bins[column] > 0) for column in (name, f"expected_{name}"))
+        measured, expected = (bins[column].where(bins[column] > 0) for column in (name, null_column(bins, name)))
         axes.plot(bins["degree"], measured, "o-", markersize=4, color=COLOURS[name], label=f"{prefix}measured")
         colour, marker = COLOURS[name] if len(names) > 1 else INK, "_" if len(bins) == 1 else ""
         look: dict[str, Any] = {"color": colour, "linewidth": 1.2, "marker": marker, "markersize": 22}
-        axes.plot(bins["degree"], expected, linestyle="--", label=f"{prefix}null model", **look)
-    heights = bins[["i_quad", "o_quad", "expected_i_quad", "expected_o_quad"]].to_numpy()
-    axes.set(xscale="log", xlim=_padded(bins["degree"].to_numpy()), xlabel="degree")
-    axes.set(yscale="log", ylim=_padded(heights[heights > 0]), ylabel="mean in the bin")
-    _plain_log_ticks(axes.xaxis)
-    _plain_log_ticks(axes.yaxis)
+        axes.plot(bins["degree"], expected, linestyle="--", label=f"{prefix}null model ({source})", **look)
+    heights = bins[[*QUADS, *(null_column(bins, name) for name in QUADS)]].to_numpy()
+    axes.set(xscale="log", xlim=padded(bins["degree"].to_numpy()), xlabel="degree")
+    axes.set(yscale="log", ylim=padded(heights[heights > 0]), ylabel="mean in the bin")
+    plain_log_ticks(axes.xaxis)
+    plain_log_ticks(axes.yaxis)
     axes.legend(loc="best", handlelength=1.8, labelspacing=0.3)
 
 
@@ -88,7 +98,7 @@ def heat_map(axes: Axes, cells: pd.DataFrame, x: str, y: str) -> None:
         norm=LogNorm(1, max(counts.max(), 5)),
         rasterized=True,
     )
-    xlim, ylim = map(_padded, borders)
+    xlim, ylim = map(padded, borders)
     diagonal = [min(xlim[0], ylim[0]), 2]
     axes.plot(diagonal, diagonal, "--", color=MUTED, linewidth=1, label="equal")
     axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim, xlabel=TITLES[x], ylabel=TITLES[y])
@@ -96,7 +106,7 @@ def heat_map(axes: Axes, cells: pd.DataFrame, x: str, y: str) -> None:
     bar = axes.figure.colorbar(mesh, ax=axes, label="nodes", aspect=28, pad=0.03)
     bar.outline.set_visible(False)
     for axis in (axes.xaxis, axes.yaxis, bar.ax.yaxis):
-        _plain_log_ticks(axis)
+        plain_log_ticks(axis)
 
 
 def null_distribution(axes: Axes, bars: pd.DataFrame, observed: float) -> None:
@@ -120,7 +130,7 @@ def null_distribution(axes: Axes, bars: pd.DataFrame, observed: float) -> None:
     axes.grid(False, axis="x")
 
 
-def _padded(values: np.ndarray) -> tuple[float, float]:
+def padded(values: np.ndarray) -> tuple[float, float]:
     """Limits for a logarithmic axis, wide enough to hold two labelled ticks."""
     if not len(values):
         return 0.01, 1
@@ -129,9 +139,9 @@ def _padded(values: np.ndarray) -> tuple[float, float]:
     return low / margin, high * margin
 
 
-def _plain_log_ticks(axis: Axis) -> None:
+def plain_log_ticks(axis: Axis, most: int = 8) -> None:
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,), numticks=8))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 and most > 4 else (1,), numticks=most))
     # One notation along an axis, and plain text: Matplotlib's own needs its mathematical fonts.
     decimals = high / low < 100 or (low >= 1e-4 and high < 1e5)
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}" if decimals else _power_of_ten(value))

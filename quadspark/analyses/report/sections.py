@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from quadspark.analyses.network import TITLES
 from quadspark.analyses.report import plots
 from quadspark.analyses.report.markup import Markup, code, join, number, picture, table, tag, with_minus
-from quadspark.analyses.report.tables import QUADS, STRUCTURAL, WHOLE, ReportTables
+from quadspark.analyses.report.tables import QUADS, STRUCTURAL, WHOLE, ReportTables, null_column
 from quadspark.analyses.style import shortened
 from quadspark.null_models.options import FALSE_DISCOVERY_RATE
 
 PANEL_INCHES = (4.6, 3.2)
 LOW_PANEL_INCHES = (4.6, 1.7)
+_NONE_LISTED = "No such node is in a quadrangle."
 
 
 def note(*text: object) -> Markup:
@@ -30,7 +31,7 @@ def sections(tables: ReportTables) -> Iterator[Markup]:
     network = tables["network"].to_dict("records")[0]
     if not network["edges"]:
         return
-    if "significance" in tables:
+    if is_tested := "significance" in tables:
         yield _network_tests(tables)
     if network["triangles"] or network["quadrangles"]:
         yield section(
@@ -42,9 +43,14 @@ def sections(tables: ReportTables) -> Iterator[Markup]:
         yield section(
             "Against degree",
             "Means in logarithmic bins of the degree, from 2 up; a bin whose mean is 0 has no point. The null model is "
-            "a random network with the same degrees, where i-quad is level and o-quad grows with degree.",
+            + (
+                "the mean of the same nodes in the random networks above."
+                if is_tested
+                else "a formula for a random network with the same degrees, where i-quad is level and o-quad grows "
+                "with degree."
+            ),
             _each_side(tables, _against_degree),
-            *_null_model_notes(network, bipartite=WHOLE not in set(tables["averages"]["side"])),
+            *_formula_notes(tables),
         )
     if "complementarity" in tables:
         yield section(
@@ -63,24 +69,34 @@ def sections(tables: ReportTables) -> Iterator[Markup]:
             "and count in the correlations.",
             _each_side(tables, _weighted),
         )
+    least = f"Only nodes of degree {network['min_degree']:,} or more are listed."
+    if tables["most_quadrangles"].empty:
+        yield section("Notable nodes", f"{least} None of those is in a quadrangle, so lower --min-degree.")
+        return
     yield section(
         "Most quadrangles",
-        "A quadrangle counts once for each of its four nodes.",
+        f"A quadrangle counts once for each of its four nodes. {least}",
         _each_side(tables, _most_quadrangles),
     )
-    if "significance" in tables:
+    yield section(
+        "Highest coefficients",
+        f"{least} A node with few neighbours gets a high coefficient easily; --min-degree sets the limit.",
+        _each_side(tables, _highest),
+    )
+    if is_tested:
         yield section(
             "Nodes above chance",
             f"Of the nodes with p ≤ {FALSE_DISCOVERY_RATE}, those with the highest z. Some reach that p by luck, so "
             "go by q: it is the expected share of such flukes among all nodes of that q or less. No p is below "
-            "1 / (samples + 1), so a large network needs many samples for a small q.",
+            f"1 / (samples + 1), so a large network needs many samples for a small q. {least}",
             _each_side(tables, _above_chance),
         )
         return
     yield section(
         "Furthest above expectation",
         "Ranked by z = (Q \N{MINUS SIGN} E) / √E, where a node lies on Q quadrangles and would lie on E if its "
-        "coefficient were the null model's. Quadrangles share edges, so z is a ranking and not a significance test.",
+        "coefficient were the null model's. Quadrangles share edges, so z is a ranking and not a significance test. "
+        + least,
         _each_side(tables, _above_expectation),
     )
 
@@ -148,8 +164,11 @@ def _against_degree(tables: ReportTables) -> Markup:
     for name in QUADS:
         description = f"Mean {TITLES[name]} against degree, measured and under the null model"
         drawn = panel(TITLES[name], description, plots.against_degree, bins, [name])
-        measured, expected = (number(tables["averages"][f"average_{kind}{name}"].item()) for kind in ("", "expected_"))
-        averages = ["Average: ", tag("strong", measured), " measured, ", tag("strong", expected), " expected."]
+        means = tables["averages"]
+        null = null_column(means, name, "average_")
+        measured, by_chance = (tag("strong", number(means[column].item())) for column in (f"average_{name}", null))
+        source = "by the formula" if "expected" in null else "in the random networks"
+        averages = ["Average: ", measured, " measured, ", by_chance, f" {source}."]
         correlation = _correlation(tables["correlations"], "degree", name)
         halves.append(tag("div", drawn, tag("p", *averages, class_="finding"), correlation))
     return pair(*halves)
@@ -188,25 +207,49 @@ def _correlation(correlations: pd.DataFrame, x: str, y: str) -> Markup:
     return tag("p", *text, " for degree\N{NO-BREAK SPACE}≥\N{NO-BREAK SPACE}2.", class_="finding")
 
 
-def _null_model_notes(network: dict, bipartite: bool) -> Iterator[Markup]:
+def _formula_notes(tables: ReportTables) -> Iterator[Markup]:
+    """Why the formula for the null model does not suit this network, if it does not."""
+    network, averages = tables["network"].to_dict("records")[0], tables["averages"]
+    is_tested = "significance" in tables
     if hubs := network["hubs"]:
         limit = "of its group" if "groups" in network else f"= {number((2 * network['edges']) ** 0.5)}"
-        yield note(
-            f"The null model assumes that no degree is above √(2 \N{MULTIPLICATION SIGN} edges) "
-            f"{limit}. Here {hubs:,} {'hub breaks' if hubs == 1 else 'hubs break'} "
-            f"that limit, with degree up to {network['max_degree']:,}, so the model can overstate what chance gives. "
-            "Read it as a rough guide."
+        cause = (
+            f"It assumes that no degree is above √(2 \N{MULTIPLICATION SIGN} edges) {limit}. Here {hubs:,} "
+            f"{'hub breaks' if hubs == 1 else 'hubs break'} that limit, with degree up to {network['max_degree']:,}"
         )
-    if bipartite:
+        if is_tested:
+            yield note(
+                f"This page does not use the formula of --extra expected, which hubs make unfit here. {cause}. "
+                "Where the two disagree, go by the random networks."
+            )
+        else:
+            yield note(
+                f"Hubs make the formula unfit here. {cause}, so it can overstate what chance gives several times "
+                "over, and a value below the dashed line may still be above chance. To find out, use ",
+                code("quadspark significance"),
+                ".",
+            )
+    if not is_tested and WHOLE not in set(averages["side"]):
         yield note(
-            "The null model ignores the two sides. Being bipartite by itself changes how often quadrangles close, "
+            "The formula ignores the two sides. Being bipartite by itself changes how often quadrangles close, "
             "so part of any gap to the dashed line is due to that alone."
         )
 
 
 def _most_quadrangles(tables: ReportTables) -> Markup:
     rows = _node_rows(tables["most_quadrangles"], "degree", "quadrangles", *QUADS)
-    return table("", rows, ["node", "degree", "quadrangles", "i-quad", "o-quad"])
+    return table("", rows, ["node", "degree", "quadrangles", "i-quad", "o-quad"]) if rows else tag("p", _NONE_LISTED)
+
+
+def _highest(tables: ReportTables) -> Markup:
+    if tables["highest"].empty:
+        return tag("p", _NONE_LISTED)
+    halves = []
+    for name in QUADS:
+        nodes = tables["highest"][tables["highest"]["coefficient"] == name]
+        rows = _node_rows(nodes, "degree", "quadrangles", "observed")
+        halves.append(table(f"By {TITLES[name]}", rows, ["node", "degree", "quadrangles", TITLES[name]]))
+    return pair(*halves)
 
 
 def _above_expectation(tables: ReportTables) -> Markup:
@@ -215,7 +258,7 @@ def _above_expectation(tables: ReportTables) -> Markup:
         nodes = tables["above_expectation"][tables["above_expectation"]["coefficient"] == name]
         rows = _node_rows(nodes, "degree", "quadrangles", "observed", "expected", "z")
         listed = table(f"By {TITLES[name]}", rows, ["node", "degree", "Q", TITLES[name], "expected", "z"])
-        halves.append(listed if rows else tag("p", f"No node's {TITLES[name]} is above expectation."))
+        halves.append(listed if rows else tag("p", f"No such node's {TITLES[name]} is above expectation."))
     return pair(*halves)
 
 
@@ -224,12 +267,10 @@ def _above_chance(tables: ReportTables) -> Markup:
     for name, count in zip(tables["discoveries"]["coefficient"], tables["discoveries"]["nodes"], strict=True):
         nodes = tables["above_chance"][tables["above_chance"]["coefficient"] == name]
         rows = _node_rows(nodes, "degree", "observed", "null_mean", "z", "q")
-        if not rows:
-            halves.append(tag("p", f"No node's {TITLES[name]} has p ≤ {FALSE_DISCOVERY_RATE}."))
-            continue
         listed = table(f"By {TITLES[name]}", rows, ["node", "degree", TITLES[name], "null mean", "z", "q"])
-        found = tag("p", f"Nodes with q ≤ {FALSE_DISCOVERY_RATE}: ", tag("strong", f"{count:,}"), ".", class_="finding")
-        halves.append(tag("div", listed, found))
+        none = tag("p", f"No such node's {TITLES[name]} has p ≤ {FALSE_DISCOVERY_RATE}.")
+        found = [f"Nodes of any degree with q ≤ {FALSE_DISCOVERY_RATE}: ", tag("strong", f"{count:,}"), "."]
+        halves.append(tag("div", listed if rows else none, tag("p", *found, class_="finding")))
     return pair(*halves)
 
 

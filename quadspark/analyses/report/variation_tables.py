@@ -63,4 +63,8 @@ def _pooled(groups: pa.Table, key: str) -> pd.DataFrame:
 def _shapes(summary: Mapping[str, Any]) -> pd.DataFrame:
     total = sum(summary[shape] for shape in SHAPES) or 1
     rows = [(shape, summary[shape], summary[shape] / total, ways / 16) for shape, ways in ORIENTATIONS.items()]
-    return pd.DataFrame(rows, columns=["shape", "quadrangles", "share", "share_by_chance"])
+    shapes = pd.DataFrame(rows, columns=["shape", "quadrangles", "share", "share_by_chance"])
+    if "significance" in summary:
+        means = [summary["significance"][shape]["null_mean"] for shape in SHAPES]
+        shapes["share_in_samples"] = [mean / (sum(means) or 1) for mean in means]
+    return shapes

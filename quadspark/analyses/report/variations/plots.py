@@ -76,11 +76,11 @@ def groups_compared(axes: Axes, groups: pd.DataFrame, x: str, y: str, named: int
     axes.set(xlabel=f"average {TITLES[x]}", ylabel=f"average {TITLES[y]}")
 
 
-def shares_of_shapes(axes: Axes, shapes: pd.DataFrame) -> None:
+def shares_of_shapes(axes: Axes, shapes: pd.DataFrame, null: str, source: str) -> None:
     titles = [DRAWN_SHAPES[shape][0] for shape in shapes["shape"]]
     axes.bar(titles, shapes["share"], 0.6, color=COLOURS["i_quad"])
     places = np.arange(len(titles))
-    axes.hlines(shapes["share_by_chance"], places - 0.4, places + 0.4, INK, "--", lw=1.2, label="random directions")
+    axes.hlines(shapes[null], places - 0.4, places + 0.4, INK, "--", lw=1.2, label=source)
     axes.set(ylim=(0, 1), ylabel="directed quadrangles")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(False, axis="x")

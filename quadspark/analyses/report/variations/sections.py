@@ -77,9 +77,11 @@ def _groups(groups: pd.DataFrame, pooled: bool) -> Markup:
 
 
 def _shapes(shapes: pd.DataFrame) -> Markup:
+    is_tested = "share_in_samples" in shapes
+    null, source = ("share_in_samples", "random networks") if is_tested else ("share_by_chance", "random directions")
     rows = [
         [plots.DRAWN_SHAPES[shape][0], count, f"{share:.1%}", f"{by_chance:.1%}"]
-        for shape, count, share, by_chance in shapes.itertuples(index=False)
+        for shape, count, share, by_chance in shapes[["shape", "quadrangles", "share", null]].itertuples(index=False)
     ]
     drawn = panel(
         "The four shapes", "A cycle, a detour, a bi-parallel and a bi-fan", plots.four_shapes, inches=(4.6, 1.4)
@@ -89,9 +91,14 @@ def _shapes(shapes: pd.DataFrame) -> Markup:
         "A directed quadrangle is a choice of one arc on each side, so a pair that is joined both ways gives two. "
         "The definition is quadspark's, after Fagiolo's directed clustering.",
         pair(
-            tag("div", drawn, table("", rows, ["shape", "count", "share", "random directions"])),
+            tag("div", drawn, table("", rows, ["shape", "count", "share", source])),
             panel(
-                "Shares", "The share of each shape, beside that for random directions", plots.shares_of_shapes, shapes
+                "Shares",
+                f"The share of each shape, beside that for {source}",
+                plots.shares_of_shapes,
+                shapes,
+                null,
+                source,
             ),
         ),
     )
