@@ -4,6 +4,7 @@ start-up       `run` on a small file, against importing the libraries that it ne
 first-run      `run` on a small file with no kernel compiled, against the same with all compiled
 pipe           `run` on a text file that comes through a pipe, against the file itself
 significance   `significance` with its default samples, against one `run`
+explain        `explain` of the node that --node names, against one `run`
 """
 
 from __future__ import annotations
@@ -24,9 +25,10 @@ IMPORTS = "import numpy, numba, pyarrow.compute, pyarrow.csv, pyarrow.parquet"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("case", choices=("start-up", "first-run", "pipe", "significance"))
+    parser.add_argument("case", choices=("start-up", "first-run", "pipe", "significance", "explain"))
     parser.add_argument("file")
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="report the median of N runs")
+    parser.add_argument("--node", default="0", metavar="ID")
     args = parser.parse_args()
     os.environ.update(ALWAYS_COMPILED)
     with tempfile.TemporaryDirectory() as folder:
@@ -41,6 +43,7 @@ def main() -> None:
             "first-run": (["sh", "-c", f"{empty_cache} {shlex.join(run)}"], run),
             "pipe": (["sh", "-c", f"cat {shlex.quote(args.file)} | {shlex.join(quadspark('run', '-'))}"], run),
             "significance": (quadspark("significance", args.file), run),
+            "explain": (quadspark("explain", args.file, "--node", args.node), run),
         }[args.case]
         log = Path(folder, "log")
         # The first turn may have to compile the kernels.

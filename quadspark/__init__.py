@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from quadspark.api import (
         coefficients,
         edge_coefficients,
+        explain,
         paths,
         release,
         significance,
@@ -28,6 +29,7 @@ __all__ = [
     "__version__",
     "coefficients",
     "edge_coefficients",
+    "explain",
     "paths",
     "release",
     "significance",

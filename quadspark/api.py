@@ -6,7 +6,7 @@ import json
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from quadspark.edges import SIDES, Edges, LocalEdges
 from quadspark.engines.spark import cache
 from quadspark.errors import InputError, require_extra
 from quadspark.input import ReadOptions, from_object, ids_from_object
+from quadspark.input.objects.cells import as_list
+from quadspark.input.objects.tables import node_cells
 from quadspark.measures.cycles import Cycles
 from quadspark.measures.registry import known_extras
 from quadspark.null_models.options import WHY_NO_WEIGHTS, Sampling, refuse_untested
 from quadspark.results import path_tables, summary
+from quadspark.results.explanation import placement
+from quadspark.results.explanation.tables import DEFAULT_TOP, Question, chosen_nodes
 from quadspark.results.nodes import Measured, measure
 from quadspark.settings import DEFAULT_TILE_MEMORY, Settings, grouping, parse_size
 
@@ -339,6 +343,95 @@ def summarize(nodes: Any) -> dict[str, Any]:
     return summary.figures(totals) | ({"significance": tests} if tests else {})
 
 
+class Explanation(NamedTuple):
+    """The three tables that `explain` returns."""
+
+    nodes: Any
+    partners: Any
+    shared: Any
+
+
+def explain(
+    edges: Any,
+    for_nodes: Any,
+    *,
+    side: str | None = None,
+    top: int = DEFAULT_TOP,
+    third_hop: bool = False,
+    src: Hashable | None = None,
+    dst: Hashable | None = None,
+    weight: Hashable | None = None,
+    merge: str = "max",
+    nodes: Any = None,
+    bipartite: bool = False,
+    by: Hashable | list[Hashable] | None = None,
+    time: Hashable | None = None,
+    window: str | None = None,
+    step: str | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    missing: Any = (),
+    scratch: str | None = None,
+) -> Explanation:
+    r"""Find the nodes with which some nodes share their quadrangles, without a count of the whole graph.
+
+    Each quadrangle at a node i has one corner opposite i, its partner. If a partner k has c common neighbours with i,
+    each two of those make a quadrangle:
+
+    .. math::
+
+        Q_i = \sum_k c_k (c_k - 1) / 2
+
+    Parameters
+    ----------
+    edges : table, graph, matrix or list of pairs
+        Any graph that `coefficients` takes.
+    for_nodes : id, collection of ids, or DataFrame with `id` and perhaps `side`
+        The nodes to explain.
+    side : {"src", "dst"}, optional
+        In a bipartite graph, the side of those nodes. The default is "src".
+    top : int
+        How many partners of each node have their common neighbours listed in `shared`.
+    third_hop : bool
+        Whether Spark also reads the edges that `oqo` and `o_quad` need. Without it, those are null on Spark.
+    src, dst, weight, merge, nodes, bipartite, missing, scratch
+        As for `coefficients`.
+    by, time, window, step, time_format, time_zone
+        As for `coefficients`. A node is explained in each group that it is in.
+
+    Returns
+    -------
+    named tuple of three DataFrames
+        `nodes` has their rows of `coefficients`. `partners` has `id`, `partner`, `rank`, `common_neighbours` and
+        `quadrangles` for all partners, and `weighted_quadrangles` with weights. `shared` has `id`, `partner` and
+        `neighbour`. For a graph on Spark they are Spark DataFrames: free them by passing the tuple to `release`.
+
+    Examples
+    --------
+    >>> import quadspark
+    >>> bought = [("ann", "tea"), ("ann", "jam"), ("ann", "rye"), ("bob", "tea"), ("bob", "jam"), ("bob", "rye")]
+    >>> found = quadspark.explain([*bought, ("cy", "tea"), ("cy", "jam")], "ann", bipartite=True)
+    >>> found.partners
+        id side partner  rank  common_neighbours  quadrangles
+    0  ann  src     bob     1                  3            3
+    1  ann  src      cy     2                  2            1
+    >>> found.shared.query("partner == 'cy'")["neighbour"].tolist()
+    ['jam', 'tea']
+    """
+    keys = _keys(by)
+    scratch = None if scratch is None else str(scratch)
+    settings = Settings(merge=merge, scratch=scratch, **grouping(keys, time, window, step, nodes))
+    options: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "nodes": nodes, "bipartite": bipartite}
+    options |= {"time": time, "time_format": time_format, "time_zone": time_zone, "window": window}
+    checked = from_object(edges, by=keys, missing=missing, **options)
+    question = replace(_question(checked, for_nodes, side), top=top, third_hop=third_hop)
+    explained = placement.explain(checked, question, settings)
+    if not isinstance(checked, LocalEdges):
+        return cache.free_on_release(Explanation(**explained.tables), explained.release)
+    tables = (rows.read_all() for rows in explained.tables.values())
+    return Explanation(*(_to_pandas(rows, checked, ("id", "partner", "neighbour")) for rows in tables))
+
+
 def paths(
     edges: Any,
     length: int = 2,
@@ -463,7 +556,7 @@ def release(result: Any) -> None:
 
     Parameters
     ----------
-    result : DataFrame or GraphFrame
+    result : DataFrame, GraphFrame, or the tuple of `explain`
         The very object that a function of quadspark returned. Use it no more afterwards. A DataFrame derived from it,
         as by `select`, frees nothing and gives a warning. A result in memory needs no release, and is left alone.
 
@@ -508,6 +601,21 @@ def _measure(
     return measure(checked, settings), checked
 
 
+def _question(edges: Edges, for_nodes: Any, side: str | None) -> Question:
+    labels = edges.labels if isinstance(edges, LocalEdges) else None
+    is_label = labels is not None and isinstance(for_nodes, tuple | frozenset) and for_nodes in labels
+    if is_label or isinstance(for_nodes, str) or not (isinstance(for_nodes, Iterable) or _on_spark(for_nodes)):
+        for_nodes = [for_nodes]
+    cells = node_cells(for_nodes.toPandas() if _on_spark(for_nodes) else for_nodes, "for_nodes", needs_id=True)
+    ids = as_list(cells["id"])
+    sides = as_list(cells["side"]) if "side" in cells else [side] * len(ids)
+    if labels is None:
+        return Question(chosen_nodes(ids, sides, edges.bipartite))
+    places = {label: place for place, label in enumerate(labels)}
+    numbers = [places.setdefault(id, len(places)) for id in ids]  # An unknown one gets a number that no node has.
+    return Question(chosen_nodes(numbers, sides, edges.bipartite), name_of=lambda number: list(places)[int(number)])
+
+
 def _names_in(extra: str | Iterable[str]) -> list[str]:
     return [name.strip() for name in extra.split(",")] if isinstance(extra, str) else list(extra)
 
@@ -528,13 +636,13 @@ def _refuse_clashes(kind: str, table: Any, names: Iterable[str]) -> None:
         raise InputError(f"The {kind} already have the columns {', '.join(clashes)}. Rename or drop them first.")
 
 
-def _to_pandas(rows: pa.Table, edges: LocalEdges) -> Any:
+def _to_pandas(rows: pa.Table, edges: LocalEdges, id_columns: Iterable[str] = ("id", *SIDES)) -> Any:
     import pandas as pd
     import pyarrow as pa
 
     table = rows.to_pandas()
     for name in rows.column_names:
-        if edges.labels is not None and name in ("id", *SIDES):
+        if edges.labels is not None and name in id_columns:
             table[name] = _names(edges, rows[name])
         elif rows[name].null_count and pa.types.is_integer(rows[name].type):  # as floats, two keys could become one
             table[name] = pd.array(rows[name].to_pylist())

@@ -24,6 +24,8 @@ TITLES = {"degree": "degree", **averaged()}
 def open_network(path: str, spark: SparkSession | None = None) -> Result:
     """A result of `quadspark run` whose summary has every figure that the analyses use."""
     result = open_result(path, spark)
+    if result.summary.get("command") == "explain":
+        raise InputError(f"{path} is a result of `quadspark explain`, not a network. Name one of `quadspark run`.")
     for name in _FIGURES:
         value = result.summary.get(name)
         if not isinstance(value, int | float) or not math.isfinite(value):

@@ -157,6 +157,10 @@ def attached() -> Iterator[Console]:
         console.close()
 
 
+def figure_label(name: str) -> str:
+    return name.replace("i_quad", "i-quad").replace("o_quad", "o-quad").replace("_", " ")
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.2e}" if 0 < abs(value) < 0.001 else f"{value:,.4f}" if abs(value) < 1000 else f"{value:,.1f}"

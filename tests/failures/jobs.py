@@ -38,6 +38,9 @@ JOBS = {
     "sql": Job("run", "--weight weight --merge mean --bipartite", "--engine sql", 3_000, 300, "Engine: sql"),
     "sql-everything": Job("run", EVERYTHING, "--engine sql", 3_000, 100, "Engine: sql"),
     "significance": Job("significance", "--samples 8 --by site", "--engine tiles", 3_000, 300, "sample: "),
+    "explain": Job(
+        "explain", "--node 1 --node 2 --weight weight --merge sum", "--engine sql --third-hop", 3_000, 100, "second hop"
+    ),
     "links-features": Job("links features", "--pairs {pairs}", "--tile-memory 256k", 3_000, 300, "number the nodes"),
     "links-predict": Job("links predict", "--top 3", "--tile-memory 256k", 3_000, 300, "number the nodes"),
     "links-one-task": Job("links predict", "--top 3", "--engine tiles", 3_000, 300, "run in one task"),

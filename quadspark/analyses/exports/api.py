@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from quadspark.analyses.exports import graphs, workbook
-from quadspark.analyses.exports.destination import refuse_unsafe, written_whole
+from quadspark.analyses.exports.destination import refuse_unsafe
 from quadspark.analyses.selection import Selection
+from quadspark.analyses.whole_files import written_whole
 from quadspark.errors import InputError
 from quadspark.output import open_result
 from quadspark.output.refusals import EXPORT_SUFFIXES

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from quadspark.analyses.network import leaning, network_name, open_network
 from quadspark.analyses.report.tables import aggregate, refuse_bad_min_degree
+from quadspark.analyses.whole_files import written_whole
 from quadspark.errors import InputError, require_extra
 from quadspark.output.layout import read_summary
+from quadspark.output.result import open_result
 from quadspark.runtime import storage
 from quadspark.runtime.progress import log, phase
 
@@ -31,7 +33,7 @@ def write_report(
     Parameters
     ----------
     results : path or URI, or a collection of them
-        Folders written by `quadspark run` or `quadspark significance`, or one written by `quadspark classify`.
+        Folders written by `quadspark run` or `quadspark significance`, or one written by `classify` or `explain`.
     output : path or URI
         The page. It replaces an earlier report, and no other file.
     min_degree : int, optional
@@ -65,7 +67,8 @@ def write_report(
     folders = tuple(storage.filesystem(path, spark).canonical(path) + "/" for path in paths)
     if files.canonical(output).startswith(folders):
         log.warning("The report goes inside the result. Move it out before a run with --overwrite.")
-    _write(files, output, html)
+    with written_whole(files, output) as local, open(local, "w", encoding="utf-8") as file:
+        file.write(html)
     return finding
 
 
@@ -78,6 +81,11 @@ def _page(paths: Sequence[str], min_degree: int | None, spark: SparkSession | No
     for path, command in zip(paths, commands, strict=True):
         if len(paths) > 1 and command in ("classify", "explain"):
             raise InputError(f"{path} is a result of `quadspark {command}`, not a network. Report on it by itself.")
+    if commands == ["explain"]:
+        from quadspark.analyses.report.explanation.page import explanation_page
+
+        with phase("draw"):
+            return explanation_page(network_name(paths[0]), open_result(paths[0], spark))
     if len(paths) == 1 and commands != ["classify"]:
         result = open_network(paths[0], spark)
         with phase("aggregate"):
@@ -103,21 +111,3 @@ def _refuse_to_replace(files: storage.Files, path: str, opening: bytes) -> None:
         raise InputError(f"The output {path} is a folder. Name a file, such as report.html.")
     if entry and entry.size and files.head(path, len(opening)) != opening:
         raise InputError(f"The output {path} exists and is not a quadspark report. Choose another, or delete it.")
-
-
-def _write(files: storage.Files, path: str, html: str) -> None:
-    """A local page is renamed into place, so that a failure leaves the earlier one whole."""
-    try:
-        target = files.canonical(path)
-        if storage.is_remote(path) or (os.path.exists(target) and not os.path.isfile(target)):
-            files.write_text(path, html)
-            return
-        unfinished = f"{target}.{os.getpid()}.tmp"
-        try:
-            files.write_text(unfinished, html)
-            os.replace(unfinished, target)
-        finally:
-            if os.path.exists(unfinished):
-                os.remove(unfinished)
-    except OSError as error:
-        raise InputError(f"Cannot write the output {path}: {error.strerror or error}. Choose another.") from error

@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> None:
         _run_rare_cases()
         _call_with_each_type()
         _predict_links()
+        api.explain(_random_rows(), [0], weight="weight")
     if args.engine == "tiles":
         from quadspark.runtime.session import open_session
 

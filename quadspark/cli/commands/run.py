@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from quadspark.cli.job import Job, on_spark_if_too_large, open_job
 from quadspark.cli.job_flags import add_edges_flag, add_extra_flag, add_graph_flags, add_job_flags, key_values
-from quadspark.cli.terminal import duration, print_table
+from quadspark.cli.terminal import duration, figure_label, print_table
 from quadspark.edges import EdgeStream
 from quadspark.errors import InputError, NoRows
 from quadspark.input.options import IF_EMPTY
@@ -121,7 +121,9 @@ def _print_figures(figures: Mapping[str, Any]) -> None:
     names = [*_COUNTS, *(f"average_{name}" for name in _COEFFICIENTS), "global_clustering", "global_quad", *_DIRECTED]
     names += ["chordless_quadrangles", "average_complementarity", "average_similarity"]
     rows = [
-        [_label(name), figures[name], *(side.get(name) for side in sides.values())] for name in names if name in figures
+        [figure_label(name), figures[name], *(side.get(name) for side in sides.values())]
+        for name in names
+        if name in figures
     ]
     print()
     print_table(rows, header=["", "all", *sides] if sides else None)
@@ -131,7 +133,3 @@ def _print_figures(figures: Mapping[str, Any]) -> None:
     copies = f", and {figures['rows_in_windows']:,} in all windows" if "rows_in_windows" in figures else ""
     if dropped := [f"{figures[name]:,} {fate}" for name, fate in _DROPPED.items() if figures.get(name)]:
         print(f"Of {figures['rows_read']:,} rows read{copies}: {figures['edges']:,} kept, {', '.join(dropped)}.")
-
-
-def _label(name: str) -> str:
-    return name.replace("i_quad", "i-quad").replace("o_quad", "o-quad").replace("_", " ")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from quadspark.engines.spark.scratch import stored
 from quadspark.errors import InputError
@@ -16,7 +16,9 @@ from quadspark.runtime.shared_paths import refuse_unless_executors_write
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-    Kept = dict[int, tuple[DataFrame, Callable[[], object]]]  # by the table's identity: the table, and what frees it
+    Kept = dict[int, tuple[Any, Callable[[], object]]]  # by the table's identity: the table, and what frees it
+
+Freed = TypeVar("Freed")  # a table, or something that holds tables
 
 _handed_over: Kept = {}
 
@@ -101,7 +103,7 @@ def _local_checkpoint(table: DataFrame) -> DataFrame:
         ) from None
 
 
-def free_on_release(table: DataFrame, free: Callable[[], object]) -> DataFrame:
+def free_on_release(table: Freed, free: Callable[[], object]) -> Freed:
     _handed_over[id(table)] = table, free
     return table
 

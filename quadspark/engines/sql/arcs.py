@@ -77,6 +77,12 @@ def both_ways(arcs: DataFrame) -> DataFrame:
     return arcs.select(F.inline(F.array(*rows)))
 
 
+def leaving(nodes: DataFrame, edges: SparkEdges, merge: str) -> DataFrame:
+    """The merged arcs that leave these nodes. If they are broadcast, only their own rows are shuffled."""
+    rows = both_ways(from_rows(edges).where(F.col("node") != F.col("neighbour")))
+    return merged(rows.join(nodes.toDF("node"), "node", how="left_semi"), merge).drop("rows")
+
+
 def half_sum_by_node(table: DataFrame, terms: dict[str, Column]) -> DataFrame:
     """Half of each node's sum of each term, for terms that count everything twice. Integers stay integers."""
     doubled = sum_by(table, ["node"], terms)

@@ -9,8 +9,9 @@ import numpy as np
 from quadspark.arrays import Sums
 from quadspark.engines.jit import inner_kernel, lean_kernel, u64
 from quadspark.engines.kernels.csr import Csr, first_not_below
-from quadspark.engines.local.steps import Arcs
+from quadspark.engines.local.steps import AdjacencyLists, Arcs, in_chunks
 from quadspark.measures.weighted.spec import STRENGTH_PARTS, strength_without
+from quadspark.runtime.machine import CORES
 
 Parts = tuple[np.ndarray, ...]  # an array for each of STRENGTH_PARTS
 
@@ -26,9 +27,7 @@ def initial_values(arcs: Iterable[Arcs], node_count: int) -> Sums:
 
 def repair(graph: Csr, sums: Sums) -> None:
     if len(nodes := np.flatnonzero(sums["cancelled"])):
-        inner, outer = np.zeros((2, len(nodes)))
-        _open_quadriads(graph, _parts(sums), nodes, np.zeros(len(graph.offsets)), inner, outer)
-        sums["weighted_oqi"][nodes], sums["weighted_oqo"][nodes] = inner, outer
+        sums["weighted_oqi"][nodes], sums["weighted_oqo"][nodes] = _inner_and_outer(graph, _parts(sums), nodes)
         sums["cancelled"][nodes] = False
 
 
@@ -38,6 +37,23 @@ def repair_edges(graph: Csr, node_sums: Sums, ones: np.ndarray, others: np.ndarr
         _paths_around(graph, _parts(node_sums), ones[edges], others[edges], weights, around)
         sums["weighted_paths"][edges] = weights * around
         sums["cancelled"][edges] = False
+
+
+def path_weights(graph: Csr, nodes: np.ndarray) -> Sums:
+    """The `strength`, `weighted_oqi` and `weighted_oqo` of a few nodes of a graph that has not been counted."""
+
+    def parts_of(some: slice, own: AdjacencyLists) -> Sums:
+        return initial_values([Arcs(own.owners(), own.attributes)], some.stop - some.start)
+
+    parts = _parts(in_chunks(parts_of, AdjacencyLists(graph.offsets, graph.ends, {"weight": graph.weights}), CORES))
+    inner, outer = _inner_and_outer(graph, parts, nodes)
+    return {"strength": np.sum([part[nodes] for part in parts], axis=0), "weighted_oqi": inner, "weighted_oqo": outer}
+
+
+def _inner_and_outer(graph: Csr, parts: Parts, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    inner, outer = np.zeros((2, len(nodes)))
+    _open_quadriads(graph, parts, nodes, np.zeros(len(graph.offsets)), inner, outer)
+    return inner, outer
 
 
 def _parts(sums: Sums) -> Parts:

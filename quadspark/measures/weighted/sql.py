@@ -21,8 +21,13 @@ ROUNDING = 1e-10  # by which two sums of an edge's repeats may differ
 
 
 def initial_values(graph: RankedGraph) -> DataFrame:
+    return strength_parts(graph.arcs)
+
+
+def strength_parts(merged: DataFrame) -> DataFrame:
+    """The parts of each `node`'s strength, from all of its merged arcs."""
     weight, place = F.col("weight"), F.col("place")
-    by_weight = graph.arcs.withColumn("place", F.row_number().over(Window.partitionBy("node").orderBy(weight.desc())))
+    by_weight = merged.withColumn("place", F.row_number().over(Window.partitionBy("node").orderBy(weight.desc())))
     top_two = {"heaviest": F.max(weight), "second": F.max(F.when(place == 2, weight).otherwise(0.0))}
     return sum_by(by_weight, ["node"], {"rest": F.when(place > 2, weight)}, top_two)
 
@@ -36,7 +41,7 @@ def repair(sums: DataFrame, edges: SparkEdges, merge: str, cache: Cache) -> Data
     with cache.sibling() as working:
         cancelled = _hinted(sums.where("cancelled").select("node"), arc_count)
         first = _hinted(working.keep(_arcs_of(cancelled, edges, merge, largest)), arc_count)
-        paths = _weighted_paths(first, _arcs_of(first.select("neighbour"), edges, merge, largest), first, sums)
+        paths = weighted_paths(first, _arcs_of(first.select("neighbour"), edges, merge, largest), first, sums)
         terms = {"exact_weighted_oqi": F.col("inner"), "exact_weighted_oqo": F.col("outer")}
         exact = cache.keep(sum_by(paths, ["node"], terms))
     repaired = {name: F.coalesce(f"exact_{name}", name) for name in ("weighted_oqi", "weighted_oqo")}
@@ -53,7 +58,7 @@ def repair_edges(by_edge: DataFrame, sums: DataFrame, edges: SparkEdges, merge: 
     largest = sums.agg(F.max("largest_weight")).collect()[0][0]
     with cache.sibling() as working:
         near = working.keep(_arcs_of(_hinted(arcs.both_ways(cancelled).select("node"), count), edges, merge, largest))
-        paths = _weighted_paths(_hinted(cancelled, count), near, near, sums)
+        paths = weighted_paths(_hinted(cancelled, count), near, near, sums.withColumn("node", arcs.node_key(sums)))
         exact = _hinted(cache.keep(sum_by(paths, ends, {"exact": F.col("inner")})), count)
     return keyed.join(exact, ends, how="left").withColumn("weighted_paths", F.coalesce("exact", "weighted_paths"))
 
@@ -65,19 +70,19 @@ def _hinted(table: DataFrame, rows: int) -> DataFrame:
 
 def _arcs_of(nodes: DataFrame, edges: SparkEdges, merge: str, largest_weight: float) -> DataFrame:
     """The merged arcs that leave these nodes, with the weights that the engine saw."""
-    rows = arcs.both_ways(arcs.from_rows(edges).where(F.col("node") != F.col("neighbour")))
-    rows = rows.join(nodes.toDF("node"), "node", how="left_semi")
-    merged = arcs.merged(rows, merge).drop("rows")
-    return merged.withColumn("weight", F.col("weight") / largest_weight)
+    return arcs.leaving(nodes, edges, merge).withColumn("weight", F.col("weight") / largest_weight)
 
 
-def _weighted_paths(first: DataFrame, second: DataFrame, closing: DataFrame, sums: DataFrame) -> DataFrame:
-    """For each wedge i-j-k, the weight of the paths that extend it at i, and at k. `closing` has all arcs of i."""
+def weighted_paths(first: DataFrame, second: DataFrame, closing: DataFrame, parts: DataFrame) -> DataFrame:
+    """For each wedge i-j-k, the weight of the paths that extend it at i, and at k. `closing` has all arcs of i.
+
+    A weight is null if `parts` lacks that `node`'s parts of its strength.
+    """
     wedges = first.toDF("i", "j", "ij").join(second.toDF("j", "k", "jk"), "j", how="inner").where("i != k")
     wedges = wedges.join(closing.toDF("i", "k", "ik"), ["i", "k"], how="left")
-    parts = sums.select(arcs.node_key(sums), F.struct(*STRENGTH_PARTS))
+    parts = parts.select("node", F.struct(*STRENGTH_PARTS))
     for end in "ki":
-        wedges = wedges.join(parts.toDF(end, f"{end}_parts"), end, how="inner")
+        wedges = wedges.join(parts.toDF(end, f"{end}_parts"), end, how="left")
     ij, jk, ik = F.col("ij"), F.col("jk"), F.coalesce("ik", F.lit(0.0))
     return wedges.select(
         F.col("i").alias("node"),
