@@ -16,6 +16,7 @@ from pyarrow import types
 from quadspark.arrays import repeated
 from quadspark.edges import is_key
 from quadspark.input.options import ReadOptions, ValueRules
+from quadspark.input.orc_footer import char_columns
 from quadspark.input.rows.arrow_checks import check_table, is_text
 from quadspark.input.rows.columns import ID_ROLES, ColumnRoles, choose, choose_node_columns, doubt_numbered_columns
 from quadspark.input.rows.parts import InputPart
@@ -44,7 +45,7 @@ def _open(path: str, format: str) -> _File:
         def stripes(names: list[str]) -> Iterator[pa.RecordBatch]:
             return (orc.read_stripe(at, names) for at in range(orc.nstripes))
 
-        return _File(orc.schema, orc.nrows, stripes, _meant_types_of_orc(orc.schema))
+        return _File(orc.schema, orc.nrows, stripes, _meant_types_of_orc(path, orc))
     from pyarrow.parquet import ParquetFile
 
     # With a buffer, Arrow reads a row group page by page, and not whole.
@@ -56,9 +57,9 @@ def _open(path: str, format: str) -> _File:
     return _File(file.schema_arrow, file.metadata.num_rows, batches, _meant_types_of_parquet(file))
 
 
-def _meant_types_of_orc(schema: pa.Schema) -> dict[str, str]:
-    noted = {field.name: (field.metadata or {}).get(b"spark.sql.catalyst.type", b"").decode() for field in schema}
-    return noted | {field.name: "char" for field in schema if types.is_fixed_size_binary(field.type)}
+def _meant_types_of_orc(path: str, orc: Any) -> dict[str, str]:
+    noted = {field.name: (field.metadata or {}).get(b"spark.sql.catalyst.type", b"").decode() for field in orc.schema}
+    return noted | dict.fromkeys(char_columns(path, orc), "char")
 
 
 def _meant_types_of_parquet(file: Any) -> dict[str, str]:

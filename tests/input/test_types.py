@@ -16,7 +16,7 @@ from pyarrow import orc
 
 import quadspark
 from quadspark.errors import InputError
-from quadspark.input import ReadOptions, from_object, read_local, read_spark
+from quadspark.input import ReadOptions, from_object, orc_footer, read_local, read_spark
 from tests.input.conftest import plain, read_with
 from tests.input.mariadb import running_mariadb
 from tests.input.postgres import running_postgres
@@ -281,3 +281,13 @@ def test_days_that_the_julian_calendar_lacks(spark, tmp_path):
     days = [date(1582, 10, 10), date(1582, 10, 15), date(1, 1, 1)]
     pq.write_table(pa.table({"src": [1, 2, 3], "dst": [2, 3, 4], "at": days}), tmp_path / "a.parquet")
     assert read_with(spark, tmp_path, time="at") == read_with(None, tmp_path, time="at")
+
+
+@pytest.mark.parametrize("compression", ["uncompressed", "zlib", "snappy", "lz4", "zstd"])
+def test_the_types_in_an_orc_footer_under_each_compression(compression, tmp_path, monkeypatch):
+    """Arrow cannot write char(n), so this looks for text instead. The footer takes several chunks."""
+    monkeypatch.setattr(orc_footer, "_CHAR", 7)
+    columns = {f"{'long name ' * 40}{at}": [["nested"]] if at % 2 else [at] for at in range(400)}
+    table = pa.table({"src": ["a"], **columns, "dst": ["b"]})
+    orc.write_table(table, path := str(tmp_path / "a.orc"), compression=compression)
+    assert orc_footer.char_columns(path, orc.ORCFile(path)) == ["src", "dst"]

@@ -160,7 +160,8 @@ def _as_numbers(groups: Column) -> Column:
         return F.when(text[name] == "", otherwise).otherwise(text[name].cast("long"))
 
     def position(name: str, among: Sequence[str]) -> Column:
-        return F.array_position(F.array(*map(F.lit, among)), text[name])
+        # In Spark 3.5, F.array_position looks only for a constant.
+        return F.call_function("array_position", F.array(*map(F.lit, among)), text[name])
 
     fields = {name: number(name) for name in ("hour", "minute", "second")} | {"day": number("day", 1)}
     century = F.when(F.length(text["year"]) > 2, 0).when(number("year") < 69, 2000).otherwise(1900)
