@@ -608,12 +608,13 @@ def _question(edges: Edges, for_nodes: Any, side: str | None) -> Question:
         for_nodes = [for_nodes]
     cells = node_cells(for_nodes.toPandas() if _on_spark(for_nodes) else for_nodes, "for_nodes", needs_id=True)
     ids = as_list(cells["id"])
-    sides = as_list(cells["side"]) if "side" in cells else [side] * len(ids)
+    sides = as_list(cells["side"]) if "side" in cells else [None] * len(ids)
     if labels is None:
-        return Question(chosen_nodes(ids, sides, edges.bipartite))
+        return Question(chosen_nodes(zip(ids, sides, strict=True), side, edges.bipartite))
     places = {label: place for place, label in enumerate(labels)}
     numbers = [places.setdefault(id, len(places)) for id in ids]  # An unknown one gets a number that no node has.
-    return Question(chosen_nodes(numbers, sides, edges.bipartite), name_of=lambda number: list(places)[int(number)])
+    chosen = chosen_nodes(zip(numbers, sides, strict=True), side, edges.bipartite)
+    return Question(chosen, name_of=lambda number: list(places)[int(number)])
 
 
 def _names_in(extra: str | Iterable[str]) -> list[str]:

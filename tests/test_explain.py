@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import quadspark
-from quadspark import InputError
+from quadspark import InputError, analyses
 from quadspark.cli.main import main
 from quadspark.results.explanation import memory
 from quadspark.results.explanation.tables import THIRD_HOP_COLUMNS
@@ -185,12 +185,14 @@ def test_nodes_of_any_name_and_nodes_without_edges():
         ("--node 8 --bipartite", "but it has one on the dst side. Pass --side dst"),
         ("--node 7 --bipartite --side dst", "but it has one on the src side. Pass --side src"),
         ("--node 7 --side dst", "Pass --bipartite"),
-        ("--node 7 --top 0", "at least 1"),
+        ("--node 7 --top 0", "from 1 to"),
+        ("--node 7 --top 99999999999999999999", "from 1 to"),
+        ("--node 7 --by Rank", "Cannot group by 'Rank'"),
         ("", "--node ID"),
     ],
 )
 def test_refusals(flags, message, tmp_path, capsys):
-    (tmp_path / "edges.csv").write_text("src,dst\n7,8\n7,9\n")
+    (tmp_path / "edges.csv").write_text("src,dst,Rank\n7,8,1\n7,9,1\n")
     assert main(["explain", str(tmp_path / "edges.csv"), *flags.split(), "--output", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
@@ -216,8 +218,26 @@ def test_the_command_and_its_report(engine, tmp_path, capsys, request):
     assert main(["report", str(out), "--output", str(page)]) == 0
     html = page.read_text(encoding="utf-8")
     assert html.count("<h2>Node &lt;b&gt;</h2>") == 2 and "<b>" not in html and html.count("<img") == 4
-    with pytest.raises(InputError, match="a result of `quadspark explain`, not a network"):
-        quadspark.analyses.report_tables(out)
+    for analysis, arguments in (analyses.report_tables, []), (analyses.top, ["degree"]), (analyses.export, ["a.xlsx"]):
+        with pytest.raises(InputError, match="a result of `quadspark explain`, not a network"):
+            analysis(out, *arguments)
+    assert main(["report", str(out), "--output", str(page), "--min-degree", "9"]) == 2
+
+
+def test_a_window_is_named_with_its_zone(tmp_path, capsys):
+    (tmp_path / "edges.csv").write_text("src,dst,at\na,b,2024-05-01 13:10\n")
+    flags = f"--node a --time at --window 1h --time-zone Pacific/Auckland --output {tmp_path / 'out'}"
+    assert main(["explain", str(tmp_path / "edges.csv"), *flags.split()]) == 0
+    assert "window_start = 2024-05-01T01:00:00Z" in capsys.readouterr().out
+
+
+def test_whole_floats_and_a_list_with_sides():
+    rows = pd.DataFrame({"src": [1.0, 1, 2, 2], "dst": [3.0, 4, 3, 4]})
+    assert quadspark.explain(rows, rows["src"].unique()).partners["partner"].tolist() == [2, 1]
+    listed = pd.DataFrame({"id": [1, 3], "side": ["src", "dst"]})
+    assert quadspark.explain(rows, listed, bipartite=True).partners["partner"].tolist() == [2, 4]
+    with pytest.raises(InputError, match="has a node on the src side, but --side"):
+        quadspark.explain(rows, listed, bipartite=True, side="dst")
 
 
 @pytest.mark.slow

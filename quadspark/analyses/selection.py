@@ -37,6 +37,11 @@ class Selection:
     """A result, narrowed to the groups whose keys have the given values. A key that is left out may have any value."""
 
     def __init__(self, result: Result, group: Mapping[str, Any] | None) -> None:
+        if result.summary.get("command") == "explain":
+            raise InputError(
+                f"{result.path} is a result of `quadspark explain`, not a network. Name one of `quadspark run`. "
+                "Its partners are ranked already, and explain --output-format csv writes them for a spreadsheet."
+            )
         self.result = result
         self.keys: list[str] = result.summary.get("group_keys", [])
         group = group or {}

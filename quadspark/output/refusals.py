@@ -80,7 +80,7 @@ def warn_of_export_suffix(shown: str) -> None:
     """Such an output is not refused, because command lines that name one have always worked."""
     if (suffix := os.path.splitext(shown)[1].lower()) in EXPORT_SUFFIXES:
         log.warning(
-            "The output %s will be a folder, despite its name. To get one file from the result of a run, use "
+            "The output %s will be a folder, despite its name. To get one file from a result of `quadspark run`, use "
             "`quadspark export RESULT --output FILE%s`.%s",
             shown,
             suffix,

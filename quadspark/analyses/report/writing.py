@@ -84,6 +84,8 @@ def _page(paths: Sequence[str], min_degree: int | None, spark: SparkSession | No
     if commands == ["explain"]:
         from quadspark.analyses.report.explanation.page import explanation_page
 
+        if min_degree is not None:
+            raise InputError("The page of `quadspark explain` has no lists of nodes to narrow. Leave out --min-degree.")
         with phase("draw"):
             return explanation_page(network_name(paths[0]), open_result(paths[0], spark))
     if len(paths) == 1 and commands != ["classify"]:

@@ -72,8 +72,7 @@ def _chosen(job: Job, args: argparse.Namespace) -> list[Chosen]:
     elif job.other_inputs and job.spark is not None:
         listed = reading.read_spark_nodes(job.spark, job.other_inputs[0], job.options, job.store)
         rows += [row.asDict() for row in listed.collect()]
-    sides = [row.get("side", args.side) for row in rows]
-    return chosen_nodes([row["id"] for row in rows], sides, job.options.bipartite)
+    return chosen_nodes([(row["id"], row.get("side")) for row in rows], args.side, job.options.bipartite)
 
 
 def _print_leading(result: Result) -> None:

@@ -18,7 +18,7 @@ from quadspark.engines.in_memory import read_graph
 from quadspark.engines.memory.graph import SimpleGraph
 from quadspark.engines.protocol import Request, rescaled, zeros
 from quadspark.measures.weighted import local as weighted
-from quadspark.results.explanation.tables import TABLES, Chosen, Explained, Question
+from quadspark.results.explanation.tables import TABLES, Chosen, Explained, Question, refuse_clashes
 from quadspark.results.explanation.wedges import Ends, WedgeCounter
 from quadspark.results.groups.memory import GroupedRows, LocalGroups
 from quadspark.results.groups.spill import SpilledTable
@@ -55,6 +55,7 @@ def _graphs(
     if settings.grouped:
         with phase("group"):
             rows = GroupedRows(edges, settings)
+        refuse_clashes(rows.keys.column_names)
         parts = map(rows.union, rows.turns())
     for groups, part in parts:
         graph = read_graph(part, request, settings.engine)

@@ -20,7 +20,7 @@ from quadspark.engines.sql import arcs
 from quadspark.input.spark.sources import upload
 from quadspark.measures.weighted import sql as weighted
 from quadspark.measures.weighted.spec import STRENGTH_PARTS
-from quadspark.results.explanation.tables import THIRD_HOP_COLUMNS, Chosen, Explained, Question
+from quadspark.results.explanation.tables import THIRD_HOP_COLUMNS, Chosen, Explained, Question, refuse_clashes
 from quadspark.results.groups.spark import SparkGroups, disjoint_union
 from quadspark.runtime.progress import log, phase
 from quadspark.runtime.properties import pinned
@@ -36,6 +36,7 @@ def explain(edges: SparkEdges, question: Question, request: Request, settings: S
         with results.sibling() as cache:
             groups = None
             if settings.grouped:
+                refuse_clashes(edges.by)
                 with phase("group"):
                     groups, edges = disjoint_union(edges, settings, cache)
             graph = _Graph(edges, groups, settings.merge, cache)

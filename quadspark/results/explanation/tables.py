@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from quadspark.edges import SIDES
 from quadspark.errors import InputError
 
-DEFAULT_TOP = 10
+DEFAULT_TOP, MOST_TOP = 10, 1_000_000_000
 TABLES = ("nodes", "partners", "shared")
+_OWN_COLUMNS = ("partner", "rank", "common_neighbours", "neighbour")  # which no run has
 THIRD_HOP_COLUMNS = ("oqo", "o_quad", "weighted_oqo", "weighted_o_quad")
 
 
@@ -32,8 +33,8 @@ class Question:
     def __post_init__(self) -> None:
         if not self.chosen:
             raise InputError("There is no node to explain. Name at least one.")
-        if not isinstance(self.top, numbers.Integral) or self.top < 1:
-            raise InputError(f"--top (in Python, top=) must be a whole number of at least 1, not {self.top!r}.")
+        if not isinstance(self.top, numbers.Integral) or not 1 <= self.top <= MOST_TOP:
+            raise InputError(f"--top (in Python, top=) is a whole number from 1 to {MOST_TOP:,}, not {self.top!r}.")
 
     def ids(self, integer_range: range | None) -> list[Any]:
         """The ids in the graph's type, which is text or has this range. Those that it cannot hold are left out."""
@@ -60,14 +61,29 @@ class Question:
         )
 
 
-def chosen_nodes(ids: Sequence[object], sides: Sequence[str | None], bipartite: bool) -> list[Chosen]:
-    """A node without a side is on the src side, as all nodes are unless the graph is bipartite."""
-    for side in set(sides) - {None}:
-        if side not in SIDES:
-            raise InputError(f"Unknown side {side!r}. Choose from: {', '.join(SIDES)}.")
-        if not bipartite:
+def chosen_nodes(nodes: Iterable[tuple[object, str | None]], side: str | None, bipartite: bool) -> list[Chosen]:
+    """`nodes` are ids, each with any side of its own. Without one it is on src, as all are in one-mode graphs."""
+    chosen = []
+    for id, own_side in nodes:
+        if side and own_side and own_side != side:
+            raise InputError(
+                f"The list has a node on the {own_side} side, but --side (in Python, side=) is {side}. Leave one out."
+            )
+        if (given := own_side or side) not in (*SIDES, None):
+            raise InputError(f"Unknown side {given!r}. Choose from: {', '.join(SIDES)}.")
+        if given and not bipartite:
             raise InputError("Only a bipartite graph has sides. Pass --bipartite (in Python, bipartite=True).")
-    return list(dict.fromkeys(Chosen(str(id), side or SIDES[0]) for id, side in zip(ids, sides, strict=True)))
+        is_whole_float = isinstance(id, float) and id.is_integer()  # The graph has taken those as integers too.
+        chosen.append(Chosen(f"{id:.0f}" if is_whole_float else str(id), given or SIDES[0]))
+    return list(dict.fromkeys(chosen))
+
+
+def refuse_clashes(group_keys: Iterable[str]) -> None:
+    for key in group_keys:
+        if key.lower() in _OWN_COLUMNS:
+            raise InputError(
+                f"Cannot group by '{key}', because explain has a column of that name. Rename it in the input."
+            )
 
 
 class Explained(NamedTuple):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quadspark.analyses.report.frames import GROUP, group_labels, readable
+from quadspark.analyses.selection import NULL
+from quadspark.analyses.text import as_text
 from quadspark.output.result import Result, StoredTable
 
 COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad", "weighted_i_quad", "weighted_o_quad")
@@ -55,7 +56,7 @@ def rows_of(table: StoredTable, nodes: Sequence[pa.Table], top: int | None = Non
 
 def _place(row: pa.Table, groups: Sequence[str]) -> str:
     words = [f"{row['side'][0]} side"] if "side" in row.column_names else []
-    if groups:
-        label = readable(pa.table({GROUP: group_labels(row, groups)}).to_pandas())[GROUP][0]
-        words.append(f"{', '.join(groups)} = {label}")
+    for key in groups:  # These are written as --group takes them.
+        (value,) = as_text(row[key].combine_chunks()).to_pylist()
+        words.append(f"{key} = {NULL if value is None else value}")
     return "; ".join(words)
