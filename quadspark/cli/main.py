@@ -27,7 +27,7 @@ COMMANDS = {
     "report": "turn one or several results into one HTML page",
     "export": "write a result as one file for Gephi, Cytoscape or Excel",
     "classify": "compare and cluster the networks of several results",
-    "links": "predict links from the coefficients",
+    "links": "recommend links and similar items, and evaluate them",
     "compile": "compile all kernels now, as when an image is built",
 }
 OBJECTS_BETWEEN_COLLECTIONS = 50_000

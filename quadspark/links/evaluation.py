@@ -14,10 +14,10 @@ import pyarrow as pa
 
 from quadspark.edges import Edges
 from quadspark.links.memory.graph import MemoryGraph
-from quadspark.links.model.options import EvaluationOptions
 from quadspark.links.model.splits import Examples, breadth_first_samples, training_and_test
 from quadspark.links.model.trees import LinkModel, require_learners
-from quadspark.links.pairs.columns import FEATURE_SETS
+from quadspark.links.options import EvaluationOptions
+from quadspark.links.pairs.columns import FEATURE_SETS, TIME_FEATURES
 from quadspark.links.placement import run_on_network
 from quadspark.links.work import Outcome, Work
 from quadspark.runtime.machine import CORES
@@ -75,7 +75,7 @@ def evaluate_edges(
     return Evaluation(summary, table, pa.Table.from_pylist(importance))
 
 
-def ranking_quality(test: Examples, scores: np.ndarray) -> dict[str, float]:
+def auc_and_precision(test: Examples, scores: np.ndarray) -> dict[str, float]:
     """Estimate, from the weighted sample `test`, how well the scores would rank all pairs."""
     from sklearn.metrics import average_precision_score, roc_auc_score
 
@@ -107,8 +107,10 @@ def _score_feature_sets(number: int, repeat: _Repeat) -> list[dict[str, Any]]:
     sizes = {"positives": int(test.labels.sum()), "negatives": round(test.weights[~test.labels].sum())}
     rows = []
     for name, inputs in FEATURE_SETS.items():
+        if name == "full" and repeat.graph.times is not None:
+            inputs += TIME_FEATURES
         model = LinkModel.fit(training.features, inputs, training.labels, weights)
-        quality = ranking_quality(test, model.scores(test.features))
+        quality = auc_and_precision(test, model.scores(test.features))
         rows.append({"repeat": number, "feature_set": name, **quality, **sizes, "importance": model.importance()})
     return rows
 
@@ -122,7 +124,7 @@ def _averages(scores: list[dict[str, Any]]) -> dict[str, Any]:
         averages[measure] = {name: fmean(some) for name, some in values.items()}
         averages[f"{measure}_std"] = {name: stdev(some) if len(some) > 1 else None for name, some in values.items()}
     averages["importance"] = {
-        name: {feature: fmean(row["importance"][feature] for row in rows_of[name]) for feature in features}
-        for name, features in FEATURE_SETS.items()
+        name: {feature: fmean(row["importance"][feature] for row in rows) for feature in rows[0]["importance"]}
+        for name, rows in rows_of.items()
     }
     return averages

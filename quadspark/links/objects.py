@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,15 +16,25 @@ from quadspark.links.memory.network import unknown_nodes
 Labels = Sequence[Hashable] | None
 
 
-def under_labels(graph: Edges, table: Any) -> Any:
+def under_labels(graph: Edges, table: Any, ends: Sequence[str] = SIDES) -> Any:
     """Turn a result in memory into a pandas DataFrame, with the user's own names for the nodes."""
     if not isinstance(graph, LocalEdges):
         return table
     frame = table.to_pandas()
     if graph.labels is not None:
-        for end in SIDES:
+        for end in ends:
             frame[end] = pd.Series([graph.labels[place] for place in frame[end]], dtype=object)
     return frame
+
+
+def with_labels_of(graph: Edges, given: Edges, table: Any) -> Edges:
+    """Give a label to each node that `table` names and the graph lacks. That does not make it a node of the graph."""
+    if not (isinstance(graph, LocalEdges) and isinstance(given, LocalEdges)) or graph.labels is None:
+        return graph
+    ids = [table[end].to_pylist() for end in table.column_names if end != "side"]
+    names = [id if given.labels is None else given.labels[id] for column in ids for id in column]
+    known = set(graph.labels)
+    return replace(graph, labels=[*graph.labels, *dict.fromkeys(name for name in names if name not in known)])
 
 
 def for_graph(graph: Edges, given: Edges, table: Any, what: str) -> Any:

@@ -52,7 +52,7 @@ def test_evaluate(edges, tmp_path, capsys):
     assert (result["split"], result["repeats"], result["seed"]) == ("time", 2, 3)
     means = pd.read_parquet("out/scores").groupby("feature_set")["roc_auc"].mean()
     assert result["roc_auc"] == pytest.approx(means.to_dict())
-    assert len(pd.read_parquet("out/importance")) == 5 + 6 + 6 + 7 + 11
+    assert len(pd.read_parquet("out/importance")) == 5 + 6 + 6 + 7 + 13
     assert (tmp_path / "out" / "evaluation.png").read_bytes().startswith(b"\x89PNG")
     assert f"{result['roc_auc']['full']:.4f}" in capsys.readouterr().out
 
@@ -66,6 +66,39 @@ def test_predict_for_chosen_nodes(edges, tmp_path, capsys):
     assert "recall@2" in capsys.readouterr().out
 
 
+def test_a_model_is_saved_once_and_serves_a_batch_with_a_stranger(edges, tmp_path, capsys):
+    assert run("predict edges.csv --top 2 --save-model model.json") == 0
+    trained = pd.read_parquet("out/links").query("src == '4'").reset_index(drop=True)
+    assert main(["links", "predict", "edges.csv", "--top", "2", "--save-model", "model.json", "--output", "other"]) == 2
+    assert "exists already" in capsys.readouterr().err
+    (tmp_path / "some.csv").write_text("id\n4\nnobody\n")
+    assert (
+        run("predict edges.csv --top 2 --model model.json --for-nodes some.csv --cold-start popular --overwrite") == 0
+    )
+    served = pd.read_parquet("out/links")
+    pd.testing.assert_frame_equal(served[:2], trained)
+    assert served["src"][2:].tolist() == ["nobody"] * 2
+
+
+def test_evaluate_on_a_held_out_file(edges, tmp_path, capsys):
+    tastes()[::5].to_csv("test.csv", index=False)
+    tastes().drop(tastes().index[::5]).to_csv("train.csv", index=False)
+    assert run("evaluate train.csv --bipartite --top 5 --held-out test.csv") == 0
+    users = summary(tmp_path)["ranking"]["src"]["model"]
+    assert pd.read_parquet("out/scores").iloc[0].to_dict() == {"side": "src", "method": "model", **users}
+    assert f"{users['ndcg']:.4f}" in capsys.readouterr().out
+
+
+def test_similar_and_its_plan(edges, tmp_path, capsys):
+    assert run("similar edges.csv --bipartite --top 2 --alpha1 3 --alpha2 1 --beta 0.5 --max-users 2 --seed 5") == 0
+    expected = links.similar(edges, 2, bipartite=True, alpha1=3, alpha2=1, beta=0.5, max_users=2, seed=5)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/similar"), expected.similar)
+    assert summary(tmp_path).items() >= expected.summary.items()
+    capsys.readouterr()
+    plan = planned(capsys, "--similar --bipartite --max-users 2")
+    assert plan["capped items"] == str((edges["dst"].value_counts() > 2).sum())
+
+
 @pytest.mark.parametrize(
     ("command", "text", "message"),
     [
@@ -74,6 +107,9 @@ def test_predict_for_chosen_nodes(edges, tmp_path, capsys):
         ("evaluate other.csv", "src,dst\n1,2\n2,3\n", "too small to split"),
         ("evaluate other.csv", "".join(f"0,{leaf}\n" for leaf in range(1, 30)), "no positives"),
         ("evaluate other.csv --time at", "src,dst,at\n1,2,2020-01-01\n2,3,noon\n", "noon"),
+        ("predict edges.csv --top 1 --save-model out/model.json", "", "overlaps"),
+        ("predict edges.csv --top 1 --save-model other.csv --overwrite", "id\n", "is no model"),
+        ("similar edges.csv --top 1", "", "--bipartite"),
         ("predict edges.csv --top 0", "", "'top' must be"),
         ("predict edges.csv --top 1 --for-nodes other.csv", "id\nnobody\n", "'nobody'"),
     ],

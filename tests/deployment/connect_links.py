@@ -8,7 +8,7 @@ import sys
 from pyspark.sql import SparkSession
 
 from quadspark import links
-from quadspark.links.model import cost, training
+from quadspark.links.model import cost
 from tests.links.graphs import assert_same_rows, communities, frame, named
 
 
@@ -20,11 +20,13 @@ def main(url, package):
 
     assert_same_rows(links.features(rows, rows), links.features(edges, edges), "src", "dst")
 
-    # That ran in one task. Now the graph is partitioned, and one round of training is enough.
-    cost.fits_one_task, training.ENOUGH_POSITIVES = lambda *_: False, 1
+    # That ran in one task. Now the graph is partitioned.
+    cost.fits_one_task = lambda *_: False
     on_spark, in_memory = links.predict(rows, 3, seed=2), links.predict(edges, 3, seed=2)
     assert_same_rows(on_spark.links, in_memory.links, "src", "rank")
     assert on_spark.summary == in_memory.summary | {"engine": "tiles"}
+    on_spark, in_memory = (links.similar(table, 3, bipartite=True) for table in (rows, edges))
+    assert_same_rows(on_spark.similar, in_memory.similar, "id", "rank")
     spark.stop()
 
 

@@ -32,6 +32,7 @@ JOBS = [
     "run edges.csv --edges --by group",
     "significance edges.parquet --samples 3",
     "links predict edges.csv --top 2",
+    "links similar edges.csv --top 2 --bipartite",
     "run edges.parquet --engine tiles --weight weight",
     "run edges.csv --engine tiles --tile-memory 1m --weight weight --edges --directed --by group --extra orbits",
     "run edges.parquet --engine tiles --tile-memory 1m --bipartite --extra lind",

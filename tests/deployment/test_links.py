@@ -22,8 +22,14 @@ EDGES = frame(communities())
     [
         ("link_features.py", ["--pairs", "edges.parquet"], "features", lambda: links.features(EDGES, EDGES)),
         ("link_predict.py", ["--top", "3"], "links", lambda: links.predict(EDGES, 3).links),
+        (
+            "link_similar.py",
+            ["--top", "3", "--bipartite"],
+            "similar",
+            lambda: links.similar(EDGES, 3, bipartite=True).similar,
+        ),
     ],
-    ids=["features", "predict"],
+    ids=["features", "predict", "similar"],
 )
 def test_a_job_gives_the_rows_of_memory(package_zip, tmp_path, job, flags, table, in_memory):
     EDGES.to_parquet(tmp_path / "edges.parquet")
@@ -34,5 +40,5 @@ def test_a_job_gives_the_rows_of_memory(package_zip, tmp_path, job, flags, table
     run([*command, "edges.parquet", *flags, "--output", "out"], tmp_path, env)
 
     both = pd.read_parquet(tmp_path / "out" / table), in_memory()
-    pd.testing.assert_frame_equal(*(rows.sort_values(["src", "dst"], ignore_index=True) for rows in both), rtol=1e-12)
+    pd.testing.assert_frame_equal(*(rows.sort_values(list(rows)[:2], ignore_index=True) for rows in both), rtol=1e-12)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["engine"] == "tiles"

@@ -43,6 +43,7 @@ JOBS = {
     ),
     "links-features": Job("links features", "--pairs {pairs}", "--tile-memory 256k", 3_000, 300, "number the nodes"),
     "links-predict": Job("links predict", "--top 3", "--tile-memory 256k", 3_000, 300, "number the nodes"),
+    "links-similar": Job("links similar", "--top 3 --bipartite", "--tile-memory 256k", 3_000, 100, "number the nodes"),
     "links-one-task": Job("links predict", "--top 3", "--engine tiles", 3_000, 300, "run in one task"),
 }
 

@@ -26,6 +26,12 @@ def tastes():
     return pd.DataFrame(liked, columns=["user", "item"])
 
 
+def purchases(seed=0):
+    """Rows with repeats. A few of the 25 items have most of the 70 users."""
+    random = np.random.default_rng(seed)
+    return pd.DataFrame({"user": random.integers(70, size=400), "item": (25 * random.random(400) ** 3).astype(int)})
+
+
 def frame(graph):
     return pd.DataFrame(list(graph.edges), columns=["src", "dst"])
 

@@ -41,6 +41,16 @@ def test_the_seed_decides_the_result_and_the_order_of_the_rows_does_not():
     assert first["roc_auc_std"]["full"] is None
 
 
+def test_times_tell_who_is_active_but_random_ones_tell_nothing():
+    random = np.random.default_rng(0)
+    at = np.arange(4_000)
+    drifting = pd.DataFrame((at[:, None] / 40 + 200 * random.random((4_000, 2)) ** 0.3).astype(int)).assign(at=at)
+    result = links.evaluate(drifting, time="at", repeats=1).summary
+    assert max(result["importance"]["full"].items(), key=lambda item: item[1])[0].endswith("recent_degree")
+    uniform = pd.DataFrame(random.integers(600, size=(4_000, 2))).assign(at=at)
+    assert links.evaluate(uniform, time="at", repeats=1).summary["roc_auc"]["full"] == pytest.approx(0.5, abs=0.035)
+
+
 def test_iso_dates_and_epoch_numbers_split_alike():
     edges = frame(hubs(80)).sample(frac=1, random_state=0)
     seconds = 1_600_000_000 + 40_000 * np.arange(len(edges))

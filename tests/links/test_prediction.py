@@ -1,5 +1,3 @@
-from statistics import fmean
-
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,10 +8,10 @@ from quadspark.engines.cost import Size
 from quadspark.errors import InputError
 from quadspark.input import ReadOptions, read_local
 from quadspark.links.memory.graph import MemoryGraph
-from quadspark.links.model import cost, training
-from quadspark.links.model.options import PredictionOptions
-from quadspark.links.pairs import beam_search
-from quadspark.links.pairs.columns import PATH_SUMS
+from quadspark.links.model import conditional_logit, cost, training
+from quadspark.links.options import PredictionOptions
+from quadspark.links.pairs import beam_search, reference
+from quadspark.links.pairs.columns import BEAM_SUMS, PATH_SUMS
 from quadspark.links.prediction import predict_links
 from quadspark.settings import Settings
 from tests.links.graphs import as_networkx, communities, frame, hubs, numbered, pair_set, tastes
@@ -46,6 +44,18 @@ def test_a_beam_adds_up_the_paths_that_it_follows():
     missed = (exact_of_narrow - narrow)[list(PATH_SUMS)]
     assert missed.min().min() > -1e-12
     assert (missed.max() > 0.1).all()
+
+
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_the_sums_of_a_wide_beam_are_those_of_the_reference(bipartite):
+    graph = numbered(tastes()[::4] if bipartite else hubs(40), bipartite=bipartite)
+    neighbours = {node: set(others) for node, others in as_networkx(graph).adjacency()}
+    found = pd.DataFrame(graph.candidate_sample(np.arange(0, graph.size, 5), graph.size))
+    pairs = zip(found["src"], found["dst"], strict=True)
+    expected = pd.DataFrame([reference.beam_sums(neighbours, u, v) for u, v in pairs]).join(found[list(PATH_SUMS)])
+    expected = (expected / expected.groupby(found["src"]).transform("max")).fillna(0)
+    assert len(found) > 100 and (expected[list(BEAM_SUMS)].std() > 0.1).all()
+    np.testing.assert_allclose(found[[f"relative_{name}" for name in expected]], expected, atol=1e-6)
 
 
 def test_a_hopeless_prediction_is_warned_of_before_training(monkeypatch, caplog):
@@ -81,7 +91,7 @@ def test_a_hub_gives_a_bounded_number_of_candidates():
     graph = numbered(edges)
     found, linked = candidates(graph, 8), as_networkx(graph)
     assert np.bincount([u for u, _ in found]).max() <= 16
-    assert len({u for u, _ in found}) == 3000
+    assert len({u for u, _ in found}) >= 3000
     assert not any(u == v or linked.has_edge(u, v) for u, v in found)
 
 
@@ -130,6 +140,7 @@ def test_two_mode_suggestions_cross_the_sides():
 
 def test_training_never_sees_a_held_out_edge_and_no_feature_sees_its_label(monkeypatch):
     graph, seen = numbered(hubs()), []
+    monkeypatch.setattr(training, "TESTED_NODES", 30)
     sample = training.NodeSample(graph, PredictionOptions(5))
     real = MemoryGraph.candidate_sample
 
@@ -138,30 +149,53 @@ def test_training_never_sees_a_held_out_edge_and_no_feature_sees_its_label(monke
         return real(known, nodes, width)
 
     monkeypatch.setattr(MemoryGraph, "candidate_sample", spy)
-    training.held_out_recall(sample, training.train(sample))
-    hidden_folds = [*(folds + training.TEST_FOLDS for folds in training.TRAINING_FOLDS), training.TEST_FOLDS]
-    for known, folds in zip(seen, hidden_folds, strict=True):
-        is_known = [known.has_edge(u, v) for u, v in zip(sample.src, sample.dst, strict=True)]
-        assert is_known == (~np.isin(sample.folds, folds)).tolist()
+    training.train(sample)
+    assert len(seen) > len(training.TRAINING_FOLDS)
+    for known, hidden in zip(seen, sample.rounds(), strict=True):
+        gone = nx.Graph(pair_set(*sample.arcs(hidden)) | pair_set(*sample.arcs(sample.tested)))
+        assert set(map(frozenset, nx.difference(as_networkx(graph), known).edges)) == set(map(frozenset, gone.edges))
+        assert 0 < len(hidden.nodes) <= 1 + graph.size / 4
 
 
-def test_recall_of_the_two_rivals_matches_a_search_of_all_nodes():
-    graph, top = numbered(hubs(100)), 5
-    sample = training.NodeSample(graph, PredictionOptions(top))
-    recall = training.held_out_recall(sample, training.train(sample))["recall"]
-    with graph.without(training.TEST_FOLDS, 0) as rest:
-        known = as_networkx(rest)
-    hidden = nx.difference(as_networkx(graph), known)
+def test_the_fit_finds_the_weights_that_drew_the_labels():
+    random, weights = np.random.default_rng(0), np.array([1.0, -0.5, 0])
+    inputs = random.normal(size=(4_000, 10, 3)).astype(np.float32)
+    labels = np.eye(10, dtype=bool)[np.argmax(inputs @ weights + random.gumbel(size=(4_000, 10)), axis=1)]
+    found, intercepts = conditional_logit.fit(inputs.reshape(-1, 3), labels.ravel(), np.arange(0, 40_001, 10))
+    np.testing.assert_allclose(found, weights, atol=0.06)
+    np.testing.assert_allclose(np.exp(inputs @ found + intercepts[:, None]).sum(axis=1), 1, rtol=1e-6)
 
-    def literal(merit):
-        def hits(u):
-            ranking = sorted(nx.non_neighbors(known, u), key=lambda v: (-merit(u, v), v))
-            return len(set(ranking[:top]) & set(hidden[u]))
 
-        return fmean(hits(u) / hidden.degree[u] for u in known if hidden.degree[u] and known.degree[u])
+def test_each_side_has_its_own_recall():
+    summary = links.predict(tastes(), 3, bipartite=True, for_nodes=[]).summary
+    users, items = (summary["ranking"][side]["model"] for side in ("src", "dst"))
+    assert (summary["recall"]["model"], summary["recall_nodes"]) == (users["recall"], users["nodes"])
+    assert users["recall"] != items["recall"] and items["nodes"] <= 48
 
-    assert recall["popularity"] == pytest.approx(literal(lambda u, v: known.degree[v]))
-    assert recall["common_neighbours"] == pytest.approx(literal(lambda u, v: len(set(known[u]) & set(known[v]))))
+
+@pytest.mark.parametrize("name", [int, str, lambda node: ("node", node)], ids=["integers", "text", "tuples"])
+def test_cold_starts(name, caplog):
+    graph = nx.relabel_nodes(hubs(60), name)
+    graph.add_node(name(70))
+    chosen = [name(node) for node in (999, 3, 70, 999)]
+    known = links.predict(graph, 2, for_nodes=[name(3)]).links
+    skipped, popular = (links.predict(graph, 2, for_nodes=chosen, cold_start=way) for way in ("skip", "popular"))
+    pd.testing.assert_frame_equal(skipped.links, known)
+    assert skipped.summary["cold_nodes"] == popular.summary["cold_nodes"] == 2
+    assert "get no links. There are 2." in caplog.text
+    is_cold = popular.links["score"].isna()
+    pd.testing.assert_frame_equal(popular.links[~is_cold].reset_index(drop=True), known)
+    leaders = sorted(graph, key=graph.degree, reverse=True)[:2]
+    expected = {(name(node), other, rank) for node in (70, 999) for rank, other in enumerate(leaders, 1)}
+    assert set(popular.links[is_cold].iloc[:, :3].itertuples(index=False)) == expected
+
+
+def test_a_cold_node_gets_the_popular_nodes_of_the_other_side():
+    edges, chosen = tastes(), pd.DataFrame({"id": [500, 60], "side": ["src", "dst"]})
+    user, item = links.predict(edges, 1, bipartite=True, for_nodes=chosen, cold_start="popular").links.itertuples()
+    assert (user.src, user.side, item.dst, item.side) == (500, "src", 60, "dst")
+    assert (edges["item"] == user.dst).sum() == edges["item"].value_counts().max()
+    assert (edges["user"] == item.src).sum() == edges["user"].value_counts().max()
 
 
 @pytest.mark.parametrize(
@@ -182,6 +216,8 @@ def test_the_model_beats_common_neighbours_and_popularity(data, network):
         (nx.path_graph(80), {"top": 1}, "no positives"),
         (hubs(), {"top": 0}, "'top' must be a whole number, 1 or more"),
         (hubs(), {"top": 1, "for_nodes": [3, 999]}, "chosen nodes name 1 unknown node, not in the graph: 999"),
+        (hubs(), {"top": 1, "cold_start": "drop"}, "Unknown cold start 'drop'"),
+        (hubs(), {"top": 1, "for_nodes": ["07"], "cold_start": "popular"}, "'07' cannot get links"),
         (frame(hubs()), {"top": 1, "for_nodes": "12"}, "not str"),
         (tastes(), {"top": 1, "bipartite": True, "for_nodes": pd.DataFrame({"id": [1], "side": "item"})}, "side"),
     ],

@@ -12,13 +12,23 @@ from quadspark.errors import InputError
 from quadspark.input import from_object
 from quadspark.links import evaluation
 from quadspark.links.memory.sampling import BreadthFirstSearch
-from quadspark.links.model import cost, splits, training
-from quadspark.links.spark import beam_search, breadth_first, one_task, pair_tiles
+from quadspark.links.model import cost, splits
+from quadspark.links.spark import beam_search, breadth_first, one_task, pair_tiles, swing
 from quadspark.links.spark.network import SparkNetwork
 from quadspark.links.spark.tasks import BYTES_PER_ENTRY
 from quadspark.links.work import Outcome, Work
 from quadspark.settings import Settings, parse_size
-from tests.links.graphs import as_networkx, assert_same_rows, communities, frame, hubs, named, numbered, tastes
+from tests.links.graphs import (
+    as_networkx,
+    assert_same_rows,
+    communities,
+    frame,
+    hubs,
+    named,
+    numbered,
+    purchases,
+    tastes,
+)
 
 ONE_TASK_AND_PARTITIONED = ["one task", pytest.param("partitioned", marks=pytest.mark.slow)]
 
@@ -83,16 +93,44 @@ def test_declared_nodes_and_empty_tables(spark, edge_count, pairs):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["one task", "partitioned"], indirect=True)
-def test_two_mode_predictions(spark, monkeypatch, tmp_path, where):
+def test_two_mode_predictions(spark, tmp_path, where):
     """Graphs of one mode go through spark-submit and Spark Connect, in tests/deployment."""
-    if where == "partitioned":  # A round of training is dear here. One task would not see this patch.
-        monkeypatch.setattr(training, "ENOUGH_POSITIVES", 1)
-    chosen = pd.DataFrame({"id": [1, 1, 60], "side": ["src", "dst", "src"]})
+    chosen = pd.DataFrame({"id": ["1", "1", "60", "900", "60"], "side": ["src", "dst", "src", "src", "dst"]})
     edges, options = tastes(), {"top": 3, "bipartite": True, "for_nodes": chosen, "scratch": tmp_path}
+    options["cold_start"] = "popular"
     on_spark, in_memory = (links.predict(rows, **options) for rows in (spark.createDataFrame(edges), edges))
     assert_same_rows(on_spark.links, in_memory.links, "src", "dst", "rank", "score")
     assert on_spark.summary == in_memory.summary | {"engine": "tiles"}
+    assert in_memory.summary["cold_nodes"] == 2
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("where", "is_timed"), [("one task", False), ("partitioned", True)], indirect=["where"])
+def test_recall_on_held_out_edges(spark, where, is_timed):
+    edges = with_repeats_and_times(communities())
+    options = {"time": "at"} if is_timed else {"src": "src", "dst": "dst", "held_out": frame(hubs()).astype(str)}
+    on_spark, in_memory = (links.evaluate(rows, top=3, **options) for rows in (spark.createDataFrame(edges), edges))
+    assert on_spark.summary == in_memory.summary | {"engine": "tiles"}
+
+
+@pytest.mark.parametrize(
+    ("where", "max_users"),
+    [("one task", None), *(pytest.param("partitioned", most, marks=pytest.mark.slow) for most in (None, 20))],
+    indirect=["where"],
+)
+def test_similar_items(spark, monkeypatch, where, max_users):
+    """A task holds 120 entries, so the larger items are cut into tiles."""
+    monkeypatch.setattr(swing, "BYTES_PER_ENTRY", parse_size("512m") // 120)
+    tasks = counted(monkeypatch, swing, "run_tasks")
+    tiled = counted(monkeypatch, swing, "_in_tiles")
+    edges, options = named(purchases()), {"top": 4, "bipartite": True, "max_users": max_users, "tile_memory": "512m"}
+    on_spark, in_memory = (links.similar(rows, **options) for rows in (spark.createDataFrame(edges), edges))
+    assert_same_rows(on_spark.similar, in_memory.similar, "id", "rank")
+    assert on_spark.summary == in_memory.summary | {"engine": "tiles"}
+    if where == "partitioned":
+        parts = {row.parts for row in tiled[0][0].select("parts").collect()}
+        assert tasks[0][2] > 10 and min(parts) == 1 and max(parts) > 2
 
 
 @pytest.mark.slow
@@ -136,6 +174,15 @@ def test_candidates_of_a_narrow_beam(graphs, monkeypatch):
     expected, found = (pd.DataFrame(graph.candidate_sample(np.arange(graph.size), 4)) for graph in graphs)
     assert stages[0][2] > 4
     pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+
+
+@pytest.mark.slow
+def test_splits_by_time_and_at_random(graphs):
+    for place in (0, 333, graphs[0].edge_count - 1):
+        assert graphs[0].time_at(place) == graphs[1].time_at(place)
+    expected, found = (graph.with_random_times(3) for graph in graphs)
+    assert expected.time_at(500) == found.time_at(500)
+    assert found.split_at(found.time_at(500))[0].edge_count == 500
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from quadspark.links.evaluation import ranking_quality
+from quadspark.links.evaluation import auc_and_precision
 from quadspark.links.model import splits
 from quadspark.links.pairs.reference import path_features
 from tests.links.graphs import as_networkx, frame, hubs, numbered, pair_set, tastes
@@ -66,7 +66,7 @@ def test_weights_make_a_sample_of_negatives_stand_for_all():
 
     def estimate(draws, seed):
         examples = splits.examples(old, new, draws, np.random.default_rng(seed), "test")
-        quality = ranking_quality(examples, examples.features["l3"])
+        quality = auc_and_precision(examples, examples.features["l3"])
         return [examples.weights.sum(), quality["roc_auc"], quality["average_precision"], len(examples.src)]
 
     *exact, pair_count = estimate(2_000_000, 0)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from quadspark.analyses.exports import graphs, workbook
 from quadspark.analyses.exports.destination import refuse_unsafe
 from quadspark.analyses.selection import Selection
-from quadspark.analyses.whole_files import written_whole
 from quadspark.errors import InputError
 from quadspark.output import open_result
 from quadspark.output.refusals import EXPORT_SUFFIXES
+from quadspark.output.whole_files import written_whole
 from quadspark.runtime.progress import log
 from quadspark.runtime.storage import filesystem
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from quadspark.analyses.network import leaning, network_name, open_network
 from quadspark.analyses.report.tables import aggregate, refuse_bad_min_degree
-from quadspark.analyses.whole_files import written_whole
 from quadspark.errors import InputError, require_extra
 from quadspark.output.layout import read_summary
 from quadspark.output.result import open_result
+from quadspark.output.whole_files import written_whole
 from quadspark.runtime import storage
 from quadspark.runtime.progress import log, phase
 

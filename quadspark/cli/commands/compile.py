@@ -7,7 +7,6 @@ import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from itertools import product
 from typing import Any
 
@@ -105,8 +104,8 @@ def _predict_links() -> None:
 
     rows = _random_rows().select(["src", "dst"])
     links.features(rows, rows)
-    if find_spec("xgboost"):
-        links.predict(rows, top=1)
+    links.predict(rows, top=1)
+    links.similar(rows, top=1, bipartite=True)
     no_lists = AdjacencyLists(np.zeros(2, np.int64), np.empty(0, np.uint32))
     nodes_in_beams(BeamSearch.over(no_lists, np.zeros(1), width=1), np.zeros(1, np.int64))
 

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @on_spark_if_too_large
 def run(args: argparse.Namespace) -> None:
-    if args.top is not None or args.for_nodes is not None:
+    if links.is_planned(args):
         links.plan(args)
         return
     with open_job(args) as job, Cache(job.settings.scratch) as cache:

@@ -16,14 +16,30 @@ import numpy as np
 from quadspark.arrays import offsets_of, to_numpy, to_table
 from quadspark.edges import LocalEdges
 from quadspark.engines.memory.graph import SimpleGraph, simple_graph
-from quadspark.engines.threads import in_parallel
-from quadspark.links.memory.sampling import BreadthFirstSearch, fold, scramble
+from quadspark.engines.threads import in_parallel, row_ranges
+from quadspark.links.memory.sampling import BreadthFirstSearch, Hidden, fold, random_time, scramble
+from quadspark.links.options import SimilarityOptions
 from quadspark.links.pairs.adjacency import AdjacencyLists, Arcs, adjacency_lists
 from quadspark.links.pairs.beam_search import BeamSearch, batches_of
-from quadspark.links.pairs.columns import COEFFICIENTS, FEATURES, PATH_SUMS, PairColumns, concatenated, named_sums
+from quadspark.links.pairs.beam_sums import candidates_of
+from quadspark.links.pairs.columns import (
+    CANDIDATE_COLUMNS,
+    COEFFICIENTS,
+    FEATURES,
+    PATH_SUMS,
+    PairColumns,
+    Scoring,
+    best_first,
+    concatenated,
+    named_sums,
+    places_in_runs,
+)
 from quadspark.links.pairs.path_sums import path_sums
+from quadspark.links.pairs.swing import ALL, Queries, swing_scores
 from quadspark.results.nodes import node_columns
 from quadspark.runtime.machine import CORES
+
+ARCS_PER_BATCH = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -58,9 +74,33 @@ class MemoryGraph:
         return replace(inner, low=numbers[inner.low], high=numbers[inner.high], sides=self.sides[chosen])
 
     @contextmanager
-    def without(self, folds: Sequence[int], seed: int) -> Iterator[MemoryGraph]:
-        """Give the graph without the edges in some folds. It keeps all nodes, under their numbers."""
-        yield self.with_edges(~np.isin(fold(self.low, self.high, seed), folds))
+    def without(self, hidden: Sequence[Hidden], seed: int) -> Iterator[MemoryGraph]:
+        """Give the graph without some edges. It keeps all nodes, under their numbers."""
+        folds, is_hidden = fold(self.low, self.high, seed), np.zeros(self.edge_count, bool)
+        for nodes, own_folds in hidden:
+            is_hidden |= np.isin(folds, own_folds) & (np.isin(self.low, nodes) | np.isin(self.high, nodes))
+        yield self.with_edges(~is_hidden)
+
+    def with_random_times(self, seed: int) -> MemoryGraph:
+        return replace(self, times=random_time(self.low, self.high, seed))
+
+    def time_at(self, place: int) -> float:
+        """Return the time of the edge that has so many before it, or 0 if there is no edge."""
+        assert self.times is not None
+        return float(np.partition(self.times, place)[place]) if self.edge_count else 0.0
+
+    def split_at(self, time: float) -> tuple[MemoryGraph, MemoryGraph]:
+        """Return the graph of the edges before this time, and that of the others."""
+        assert self.times is not None
+        return self.with_edges(self.times < time), self.with_edges(self.times >= time)
+
+    def sides_of(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the side of each of the ascending nodes."""
+        return self.sides[nodes]
+
+    def linked_counts(self) -> list[int]:
+        """Count, for each side, the nodes that have edges."""
+        return np.bincount(self.sides[self.degree > 0], minlength=2 if self.bipartite else 1).tolist()
 
     def edges_at(self, nodes: np.ndarray) -> Arcs:
         """Return an arc from each of the nodes to each of its neighbours."""
@@ -81,8 +121,37 @@ class MemoryGraph:
         return [order[self.sides[order] == side][:count] for side in range(2 if self.bipartite else 1)]
 
     def candidate_sample(self, nodes: np.ndarray, width: int) -> PairColumns:
-        """Return `src`, `dst`, `src_degree` and the features of the nodes' candidates, ordered by `src` and `dst`."""
-        return self.candidates(np.sort(nodes), width, lambda pairs: pairs)
+        """Return the `CANDIDATE_COLUMNS` of the nodes' candidates, ordered by `src` and `dst`."""
+        return self._candidates(np.sort(nodes), width, lambda pairs: pairs)
+
+    def rankings(self, nodes: np.ndarray, rankers: Sequence[Scoring], top: int, width: int) -> PairColumns:
+        """Return what `best_first` does for the nodes' candidates under each ranker, with its index as `ranker`."""
+
+        def best(pairs: PairColumns) -> PairColumns:
+            found = [best_first(pairs, score(pairs), top) for score in rankers]
+            lengths = [len(rows["src"]) for rows in found]
+            return concatenated(found) | {"ranker": np.repeat(np.arange(len(found), dtype=np.int8), lengths)}
+
+        return self._candidates(nodes, width, best)
+
+    def similar_items(self, options: SimilarityOptions) -> PairColumns:
+        """Return what `best_first` does for the Swing scores of each node on the second side."""
+        baskets, thread = self._some_neighbours(self.size, options.seed), threading.local()
+        users = baskets if options.max_users is None else self._some_neighbours(options.max_users, options.seed)
+        items = np.flatnonzero(self.sides)
+
+        def score(batch: slice) -> PairColumns:
+            if not hasattr(thread, "slots"):
+                thread.slots = np.full(self.size, -1, np.int32)
+            some = items[batch]
+            lengths = users.offsets[some + 1] - users.offsets[some]
+            own = AdjacencyLists(offsets_of(lengths), users.arcs_from(some).neighbours.astype(np.uint32))
+            queries = Queries(some, own, np.full(len(some), -1), np.full(len(some), min(options.top, ALL)))
+            found = swing_scores(baskets, queries, options, thread.slots)
+            return best_first(found, found["score"], options.top)
+
+        batches = row_ranges(offsets_of(self.degree[items]), ARCS_PER_BATCH) or [slice(0)]
+        return concatenated(in_parallel(score, batches, self.threads))
 
     def features(self, src: np.ndarray, dst: np.ndarray) -> PairColumns:
         """Compute the exact features of pairs of nodes. The end of lower rank is a pair's anchor."""
@@ -98,18 +167,19 @@ class MemoryGraph:
         columns = named_sums(sums) | self._end_features(src, dst)
         return {name: columns[name] for name in FEATURES}
 
-    def candidates(self, sources: np.ndarray, width: int, keep: Callable[[PairColumns], PairColumns]) -> PairColumns:
+    def _candidates(self, sources: np.ndarray, width: int, keep: Callable[[PairColumns], PairColumns]) -> PairColumns:
         """Find candidates a batch at a time, with the columns of `candidate_sample`, and return what `keep` leaves."""
-        truncated, degree, thread = self._truncated_lists(width), self.degree.astype(np.float64), threading.local()
+        truncated, degree, thread = self._some_neighbours(width, 0), self.degree.astype(np.float64), threading.local()
 
         def search(batch: slice) -> PairColumns:
             if not hasattr(thread, "beam_search"):
                 thread.beam_search = BeamSearch.over(truncated, degree, width)
             some = sources[batch]
             linked = AdjacencyLists(offsets_of(self.degree[some]), self.edges_at(some).neighbours.astype(np.uint32))
-            pairs = thread.beam_search.candidates(some, linked, self.bipartite)
-            pairs |= self._end_features(pairs["src"], pairs["dst"]) | {"src_degree": self.degree[pairs["src"]]}
-            return keep({name: pairs[name] for name in ("src", "dst", "src_degree", *FEATURES)})
+            pairs = candidates_of(thread.beam_search, some, linked, self.bipartite)
+            pairs |= self._end_features(pairs["src"], pairs["dst"]) | {"side": self.sides[pairs["src"]]}
+            pairs |= {f"{end}_degree": self.degree[pairs[end]] for end in ("src", "dst")}
+            return keep({name: pairs[name] for name in CANDIDATE_COLUMNS})
 
         # The first batch fills the cached properties, which the threads would each compute.
         first, *rest = batches_of(len(sources), width)
@@ -148,11 +218,14 @@ class MemoryGraph:
         sums = {f"{name}_sum": values[src] + values[dst] for name, values in self.coefficients.items()}
         return sums | {"min_degree": np.minimum(*degrees), "max_degree": np.maximum(*degrees)}
 
-    def _truncated_lists(self, width: int) -> AdjacencyLists:
-        """Keep each node's `width` neighbours of highest degree. Unlike in the ranks, ties go to the lower number."""
-        by_degree = np.argsort(-self.degree, kind="stable")
-        position_of_rank = np.argsort(by_degree).astype(np.uint32)[self._number_of_rank]
-        nodes = np.repeat(self._number_of_rank.astype(np.uint32), np.diff(self._lists.offsets))
-        hubs_first = adjacency_lists(nodes, position_of_rank[self._lists.neighbours], self.size)
-        nodes, positions = hubs_first.arcs_from(np.arange(self.size), width)
-        return adjacency_lists(nodes, by_degree[positions], self.size)
+    def _some_neighbours(self, most: int, seed: int) -> AdjacencyLists:
+        """Return ascending adjacency lists, each with a random sample of at most so many neighbours."""
+        nodes, neighbours = (
+            np.concatenate(ends, dtype=np.uint32, casting="unsafe")
+            for ends in ((self.low, self.high), (self.high, self.low))
+        )
+        long = np.flatnonzero((self.degree > most)[nodes])
+        lots = scramble(nodes[long].astype(np.int64), neighbours[long].astype(np.int64), seed)
+        long = long[np.lexsort((neighbours[long], lots, nodes[long]))]
+        dropped = long[places_in_runs(nodes[long]) >= most]
+        return adjacency_lists(np.delete(nodes, dropped), np.delete(neighbours, dropped), self.size)

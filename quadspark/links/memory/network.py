@@ -6,8 +6,9 @@ ranks would not do: those follow the degrees, which gives hidden edges away, and
 
 from __future__ import annotations
 
+import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,13 @@ from quadspark.engines.dictionary import encode
 from quadspark.engines.keys import merge_repeats, pair_keys
 from quadspark.errors import InputError
 from quadspark.links.memory.graph import MemoryGraph
+from quadspark.links.options import SimilarityOptions
 from quadspark.links.pairs.adjacency import ends_of
-from quadspark.links.pairs.columns import PairColumns, best_first, places_in_runs
+from quadspark.links.pairs.columns import Scoring
 from quadspark.runtime.machine import CORES
 
 SHOWN_UNKNOWN = 5
+CHOSEN_NODES = "chosen nodes"
 
 
 class MemoryNetwork:
@@ -43,52 +46,101 @@ class MemoryNetwork:
         src, dst = (self._numbers(pairs[end], end, "pairs") for end in SIDES)
         return pa.table({"src": pairs["src"], "dst": pairs["dst"], **self.graph.features(src, dst)})
 
-    def find(self, chosen: pa.Table | None) -> np.ndarray:
-        """Return the numbers of the chosen nodes, or of all for None. A node without a side is taken to be on `src`."""
+    def find(self, chosen: pa.Table | None, cold_start: str) -> tuple[np.ndarray, pa.Table]:
+        """Return the numbers of the chosen nodes, or of all for None. A node without a side is taken to be on `src`.
+
+        The table has `id` and `side` of the *cold* ones, which have no edges, or are unknown if that is no error.
+        """
         if chosen is None:
-            return np.arange(self.graph.size)
-        if not (self._bipartite and "side" in chosen.column_names):
-            return np.unique(self._numbers(chosen["id"], "src", "chosen nodes"))
-        sides = chosen["side"].to_numpy()
-        found = [self._numbers(chosen["id"].filter(sides == side), side, "chosen nodes") for side in SIDES]
-        return np.unique(np.concatenate(found))
+            cold = np.flatnonzero(self.graph.degree == 0)
+            return np.arange(self.graph.size), pa.table({"id": self._ids.take(cold), "side": self._sides[cold]})
+        names_by_side = {"src": chosen["id"]}
+        if self._bipartite and "side" in chosen.column_names:
+            names_by_side = {side: chosen["id"].filter(pc.equal(chosen["side"], side)) for side in SIDES}
+        found, cold_tables = [], []
+        for side, names in names_by_side.items():
+            names = pa.chunked_array([names.unique()])
+            numbers = self._numbers(names, side, CHOSEN_NODES if cold_start == "fail" else None)
+            ids = names.filter(np.append(self.graph.degree, 0)[numbers] == 0)
+            ids = self._in_own_type(ids) if cold_start == "popular" else ids
+            found.append(numbers[numbers >= 0])
+            cold_tables.append(pa.table({"id": ids, "side": np.full(len(ids), SIDES.index(side), np.int8)}))
+        return np.sort(np.concatenate(found)), pa.concat_tables(cold_tables)
 
-    def suggest(self, nodes: np.ndarray, score: Callable[[PairColumns], np.ndarray], top: int, width: int) -> pa.Table:
-        """Return the `top` new links of each node that `find` gave. Two-mode links go from the src side to the dst."""
+    def suggest(self, nodes: np.ndarray, score: Scoring, top: int, width: int, cold: pa.Table | None) -> pa.Table:
+        """Return the `top` new links of each node that `find` gave. Two-mode links go from the src side to the dst.
 
-        def best(pairs: PairColumns) -> PairColumns:
-            scores = score(pairs)
-            chosen = best_first(pairs["src"], pairs["dst"], top, scores, pairs["l3"])
-            return {"src": pairs["src"][chosen], "dst": pairs["dst"][chosen], "score": scores[chosen]}
-
-        found = self.graph.candidates(nodes, width, best)
-        ids, node, other, side = self._ids, found["src"], found["dst"], self._sides[found["src"]]
-        columns = {"src": ids.take(np.where(side, other, node)), "dst": ids.take(np.where(side, node, other))}
+        The `cold` nodes get links to the nodes of highest degree, without a score.
+        """
+        found = self.graph.rankings(nodes, [score], top, width)
+        own = {"id": self._ids.take(found["src"]), "side": self._sides[found["src"]]}
+        parts = [
+            pa.table(own | {"other": self._ids.take(found["dst"]), "rank": found["rank"], "score": found["score"]})
+        ]
+        if cold is not None:
+            parts += self._popular_links(cold, top)
+        links = pa.concat_tables(parts).sort_by([(name, "ascending") for name in ("side", "id", "rank")])
+        on_src = pc.equal(links["side"], 0)
+        ends = pc.if_else(on_src, links["id"], links["other"]), pc.if_else(on_src, links["other"], links["id"])
+        columns = dict(zip(SIDES, ends, strict=True))
         if self._bipartite:
-            columns["side"] = pa.array(SIDES).take(side)
-        links = pa.table({**columns, "rank": places_in_runs(node) + 1, "score": found["score"]})
-        return links.take(_sort_order(side=side, id=ids.take(node)))
+            columns["side"] = pa.array(SIDES).take(links["side"])
+        return pa.table({**columns, "rank": links["rank"], "score": links["score"]})
 
-    def _numbers(self, names: pa.ChunkedArray, side: str, what: str) -> np.ndarray:
-        """Look up the numbers of the named nodes. The side counts only on two-mode data."""
+    def similar(self, options: SimilarityOptions) -> pa.Table:
+        """Return `id`, `similar`, `rank` and `score` for the items, which are the nodes of the dst side."""
+        found = self.graph.similar_items(options)
+        ids = {"id": self._ids.take(found["src"]), "similar": self._ids.take(found["dst"])}
+        return pa.table({**ids, "rank": found["rank"], "score": found["score"]}).take(_sort_order(id=ids["id"]))
+
+    def _popular_links(self, cold: pa.Table, top: int) -> Iterator[pa.Table]:
+        for side, popular in enumerate(reversed(self.graph.most_linked(top))):
+            rows = np.flatnonzero(to_numpy(cold["side"]) == side)
+            own, places = cold.take(np.repeat(rows, len(popular))), np.tile(np.arange(len(popular)), len(rows))
+            ranked = {"other": self._ids.take(popular[places]), "rank": places + 1}
+            yield pa.table({"id": own["id"], "side": own["side"], **ranked, "score": pa.nulls(len(own), pa.float64())})
+
+    def _numbers(self, names: pa.ChunkedArray, side: str, what: str | None) -> np.ndarray:
+        """Look up the numbers of the named nodes. The side counts only on two-mode data.
+
+        An unknown node is an error that says `what` the names are. If that is None, it has the number -1.
+        """
         numbers = np.flatnonzero(self._sides == (SIDES.index(side) if self._bipartite else 0))
         known, wanted = self._ids.take(numbers), names
         if known.type != wanted.type:  # One file may hold only ids that look like numbers, and another not.
             known, wanted = known.cast(pa.large_string()), wanted.cast(pa.large_string())
         places = pc.index_in(wanted, value_set=known)
-        if places.null_count:
+        if places.null_count and what:
             unknown = pc.unique(names.filter(pc.is_null(places)))
             examples = unknown[:SHOWN_UNKNOWN].to_pylist()
             raise unknown_nodes(what, len(unknown), examples, side if self._bipartite else None)
-        return numbers[places.to_numpy()]
+        return np.append(numbers, -1)[places.fill_null(-1).to_numpy()]
+
+    def _in_own_type(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_integer(self._ids.type):
+            limits = np.iinfo(self._ids.type.to_pandas_dtype())
+            for name in map(str, ids.to_pylist()):
+                if not (re.fullmatch("0|-?[1-9][0-9]{0,18}", name) and limits.min <= int(name) <= limits.max):
+                    raise unfit_id(name)
+        return ids.cast(self._ids.type)
 
 
 def unknown_nodes(what: str, count: int, examples: Sequence[Any], side: str | None) -> InputError:
     shown = ", ".join(map(repr, examples[:SHOWN_UNKNOWN])) + (", ..." if count > SHOWN_UNKNOWN else "")
     place = f"on the graph's {side} side" if side else "in the graph"
+    other_fix = "add them to the graph as nodes without edges (--nodes)"
+    if what == CHOSEN_NODES:
+        other_fix = "pass --cold-start skip or popular (in Python, cold_start=)"
     return InputError(
         f"The {what} name {count:,} unknown {'node' if count == 1 else 'nodes'}, not {place}: {shown}. "
-        "Correct or remove them, or add them to the graph as nodes without edges (--nodes)."
+        f"Correct or remove them, or {other_fix}."
+    )
+
+
+def unfit_id(name: str) -> InputError:
+    return InputError(
+        f"The chosen node {name!r} cannot get links, because the ids of the result are integers of the graph's type. "
+        "Correct or remove it, or pass --cold-start skip."
     )
 
 

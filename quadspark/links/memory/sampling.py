@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -22,6 +22,18 @@ def scramble(first: Any, second: Any, seed: Any) -> Any:
 
 def fold(low: Any, high: Any, seed: int) -> Any:
     return scramble(low, high, seed) % FOLDS
+
+
+class Hidden(NamedTuple):
+    """The edges that are in these folds, and at one of these nodes."""
+
+    nodes: np.ndarray
+    folds: Sequence[int]
+
+
+def random_time(low: Any, high: Any, seed: int) -> Any:
+    """Put the edges in an order that has nothing to do with their folds."""
+    return scramble(high, low, seed + 1) * 1.0
 
 
 class BreadthFirstSearch(NamedTuple):

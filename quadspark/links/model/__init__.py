@@ -1,1 +1,1 @@
-"""The model: its options, its trees, and the labelled pairs that train and test it."""
+"""The model: its learners, its file, its cost, and the labelled pairs that train and test it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from quadspark.engines import cost
-from quadspark.links.model.options import PredictionOptions
+from quadspark.links.options import TRAINING_CANDIDATES, PredictionOptions
 from quadspark.measures.registry import request_for
 from quadspark.runtime.progress import log
 from quadspark.settings import Settings
@@ -23,7 +23,7 @@ COPIES_OF_IDS = 3
 SECONDS_PER_STEP, SECONDS_PER_CANDIDATE = 10e-9, 3e-6
 # What a partitioned graph adds for each entry of a list that is sent, for each candidate, and for each edge.
 SPARK_SECONDS_PER_ENTRY, SHUFFLED_PER_ENTRY = 0.2e-6, 8
-SPARK_SECONDS_PER_CANDIDATE, SHUFFLED_PER_CANDIDATE = 10e-6, 120
+SPARK_SECONDS_PER_CANDIDATE, SHUFFLED_PER_CANDIDATE = 10e-6, 280
 SPARK_SECONDS_PER_EDGE, SHUFFLED_PER_EDGE = 60e-6, 400
 # The node coefficients are counted for one round of training, for the recall, and for the whole graph.
 COUNTS_OF_A_LARGE_GRAPH = 3
@@ -72,7 +72,7 @@ def on_spark(
     """Estimate a prediction in one task if that fits and is faster, and otherwise on a partitioned graph."""
     alone = in_memory(graph.size, options, resources.executors.threads, sources)._replace(place="in one task")
     spread = partitioned(graph.size, options, resources.cores, alone.sources, engine)
-    pairs = alone.sources * options.top + min(graph.size.nodes, options.nodes_per_round) * 2 * options.width
+    pairs = alone.sources * options.top + min(graph.size.nodes * 4 * options.width, 2 * TRAINING_CANDIDATES)
     return alone if fits_one_task(graph, pairs, resources, engine) and alone.seconds <= spread.seconds else spread
 
 
@@ -106,7 +106,7 @@ def warn_if_hopeless(estimate: Estimate) -> Estimate:
 
 def _searches(size: cost.Size, options: PredictionOptions, sources: int) -> _Searches:
     """Add up the work of all beam searches, with those of training and of measuring the recall."""
-    searches = sources + (COUNTS_OF_A_LARGE_GRAPH - 1) * min(size.nodes, options.nodes_per_round)
+    searches = sources + (COUNTS_OF_A_LARGE_GRAPH - 1) * min(size.nodes, options.training_nodes(bipartite=False))
     length = min(options.width, size.max_degree)
     wedges = min(length, 2 * size.edges / max(size.nodes, 1)) * length
     steps = wedges + min(options.width, wedges, size.nodes) * length

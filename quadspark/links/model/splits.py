@@ -22,6 +22,7 @@ OLD_PERCENT = 70
 FEWEST_EDGES = 10
 TRAINING_DRAWS = 30_000
 TEST_DRAWS = 100_000
+HALF_LIFE = 0.1  # the age at which an edge counts half towards a recent degree
 
 
 class Examples(NamedTuple):
@@ -96,7 +97,17 @@ def examples(old: MemoryGraph, new: MemoryGraph, draws: int, random: np.random.G
     src, dst = np.concatenate([new.low, low]), np.concatenate([new.high, high])
     labels = np.arange(len(src)) < new.edge_count
     weights = np.concatenate([np.ones(new.edge_count), weights[negative]])
-    return Examples(src, dst, labels, weights, old.features(src, dst))
+    return Examples(src, dst, labels, weights, old.features(src, dst) | _time_features(old, src, dst))
+
+
+def _time_features(old: MemoryGraph, src: np.ndarray, dst: np.ndarray) -> PairColumns:
+    """Say how active the two ends have been of late. An edge's age is the share of the old edges that came after it."""
+    if old.times is None:
+        return {}
+    ages = 1 - np.searchsorted(np.sort(old.times), old.times, side="right") / old.edge_count
+    recent_degree = np.bincount(np.concatenate([old.low, old.high]), np.tile(0.5 ** (ages / HALF_LIFE), 2), old.size)
+    ends = recent_degree[src], recent_degree[dst]
+    return {"min_recent_degree": np.minimum(*ends), "max_recent_degree": np.maximum(*ends)}
 
 
 def _draw_pairs(graph: MemoryGraph, draws: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

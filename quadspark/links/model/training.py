@@ -1,26 +1,26 @@
 """Train the model that ranks a node's candidates, and measure it on edges that it has never seen.
 
-Edges fall into ten folds. Fold 0 is hidden from all training and gives the recall. In the rest, two folds at a time are
-hidden in turn and label the candidates that the remaining edges give, until there are enough positives.
+Edges fall into ten folds. Some nodes hide fold 0 from all training, which gives the recall. In each round of training,
+other nodes hide two folds, and those edges label the candidates that the remaining edges give. Only the nodes of a
+round hide anything: a model that learns on a thinned graph ranks badly on the whole one.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import islice
-from statistics import fmean
+from collections.abc import Iterator, Sequence
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quadspark.engines.keys import pair_keys
 from quadspark.errors import InputError
-from quadspark.links.memory.sampling import FOLDS, fold
-from quadspark.links.model.options import PredictionOptions
+from quadspark.links.memory.sampling import Hidden, fold
+from quadspark.links.model.quality import ranking_quality
+from quadspark.links.model.ranker import Examples, Ranker
 from quadspark.links.model.splits import refuse_too_small
-from quadspark.links.model.trees import LinkModel
-from quadspark.links.pairs.columns import FEATURES, PairColumns, best_first, concatenated
+from quadspark.links.options import PredictionOptions
+from quadspark.links.pairs.adjacency import Arcs
 
 if TYPE_CHECKING:
     from quadspark.links.memory.graph import MemoryGraph
@@ -28,12 +28,10 @@ if TYPE_CHECKING:
 
 TEST_FOLDS = (0,)
 TRAINING_FOLDS = ((1, 2), (3, 4), (5, 6), (7, 8))
-ENOUGH_POSITIVES = 2_000
-SAMPLED_NODES = 10_000
-# With the smaller and larger degree, this tells the model which end is the candidate.
-INPUTS = (*FEATURES, "src_degree")
-# If a share p of the edges is known, an input is about p to this power of what it is in the whole graph.
-POWERS = dict.fromkeys(INPUTS, 1) | {"common_neighbours": 2, "adamic_adar": 2, "l3": 2, "paths3": 3}
+SAMPLED_NODES, TESTED_NODES = 20_000, 2_000
+HIDING_SHARE = 0.25  # of the nodes, at most, in one round
+ENOUGH_POSITIVES = 6_000  # for each side
+FEWEST_POSITIVES = 200  # A side with fewer learns from the examples of both.
 
 
 class NodeSample:
@@ -42,81 +40,64 @@ class NodeSample:
     def __init__(self, graph: MemoryGraph | SparkGraph, options: PredictionOptions) -> None:
         refuse_too_small(graph.edge_count)
         self.graph, self.options = graph, options
+        self.side_count = 2 if graph.bipartite else 1
         self.nodes = graph.random_nodes(SAMPLED_NODES, options.seed)
         self.src, self.dst = graph.edges_at(self.nodes)
         self.folds = fold(np.minimum(self.src, self.dst), np.maximum(self.src, self.dst), options.seed)
+        self.tested = Hidden(self.able_to_hide(TEST_FOLDS)[::-1][: TESTED_NODES * self.side_count], TEST_FOLDS)
 
-    def sources(self, hidden: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Choose nodes that have a hidden edge to find and a known edge to start from. Both are masks of the arcs."""
-        able = np.isin(self.nodes, self.src[hidden]) & np.isin(self.nodes, self.src[known])
-        return self.nodes[able][: self.options.nodes_per_round]
+    def able_to_hide(self, folds: Sequence[int]) -> np.ndarray:
+        """Return the nodes that have an edge in these folds to find, and another to start from."""
+        hidden, known = np.isin(self.folds, folds), ~np.isin(self.folds, [*folds, *TEST_FOLDS])
+        return self.nodes[np.isin(self.nodes, self.src[hidden]) & np.isin(self.nodes, self.src[known])]
 
-    def is_among(self, pairs: PairColumns, edges: np.ndarray) -> np.ndarray:
-        return np.isin(pair_keys(pairs["src"], pairs["dst"]), pair_keys(self.src[edges], self.dst[edges]))
+    def arcs(self, hidden: Hidden) -> Arcs:
+        is_hidden = np.isin(self.folds, hidden.folds) & np.isin(self.src, hidden.nodes)
+        return Arcs(self.src[is_hidden], self.dst[is_hidden])
+
+    def rounds(self) -> Iterator[Hidden]:
+        """Say who hides what in each round, until the candidates would fill the room that training has."""
+        left = self.options.training_nodes(self.graph.bipartite)
+        for folds in TRAINING_FOLDS:
+            able = self.able_to_hide(folds)[:left]
+            left -= len(able)
+            if len(able):
+                for nodes in np.array_split(able, min(len(able), ceil(len(able) / self.graph.size / HIDING_SHARE))):
+                    yield Hidden(nodes, folds)
 
 
-def train(sample: NodeSample) -> LinkModel:
-    rounds: list[PairColumns] = []
-    labels = np.empty(0, bool)
-    for folds in TRAINING_FOLDS:
-        hidden = np.isin(sample.folds, folds)
-        nodes = sample.sources(hidden, ~hidden & ~np.isin(sample.folds, TEST_FOLDS))
-        with sample.graph.without(folds + TEST_FOLDS, sample.options.seed) as known:
-            pairs = known.candidate_sample(nodes, sample.options.width)
-        labels = np.concatenate([labels, sample.is_among(pairs, hidden)])
-        rounds.append(_at_full_density(pairs, folds + TEST_FOLDS))
+def train(sample: NodeSample) -> Ranker:
+    return Ranker.fit(training_examples(sample))
+
+
+def training_examples(sample: NodeSample) -> list[Examples]:
+    """Return the examples from which each side learns."""
+    graph = sample.graph
+    if graph.size <= SAMPLED_NODES:  # Its edges have all come to the driver, and it takes many rounds.
+        graph = graph.among(np.arange(graph.size))
+    rounds: list[list[Examples]] = [[] for _ in range(sample.side_count)]
+    positives = np.zeros(sample.side_count)
+    for hidden in sample.rounds():
+        with graph.without([hidden, sample.tested], sample.options.seed) as known:
+            pairs = known.candidate_sample(hidden.nodes, sample.options.width)
+        labels = np.isin(pair_keys(pairs["src"], pairs["dst"]), pair_keys(*sample.arcs(hidden)))
+        for side, examples in enumerate(rounds):
+            examples.append(Examples.of(pairs, labels, side))
+            positives[side] += examples[-1].labels.sum()
         del pairs, known  # The next round needs their memory.
-        if labels.sum() >= ENOUGH_POSITIVES:
+        if positives.min() >= ENOUGH_POSITIVES:
             break
-    if not labels.any():
+    if not positives.any():
         raise InputError(
             "The training split has no positives: no hidden edge joins two nodes that the other edges put within "
             "three steps, so there is nothing to learn from. Use a larger or denser graph."
         )
-    return LinkModel.fit(concatenated(rounds), INPUTS, labels)
+    of_all = [examples for own in rounds for examples in own]
+    used = [own if count >= FEWEST_POSITIVES else of_all for own, count in zip(rounds, positives, strict=True)]
+    return list(map(Examples.together, used))
 
 
-def held_out_recall(sample: NodeSample, model: LinkModel) -> dict[str, Any]:
-    """Measure, for each method, the mean share of a node's hidden edges that it puts in the node's top."""
-    top, hidden = sample.options.top, np.isin(sample.folds, TEST_FOLDS)
-    nodes = sample.sources(hidden, ~hidden)
-    if len(nodes) == 0:
-        return {"recall": dict.fromkeys(("model", "common_neighbours", "popularity")), "recall_nodes": 0}
-    tested = np.isin(sample.src, nodes)
-    wanted, linked = (_dst_sets(sample.src[tested & part], sample.dst[tested & part]) for part in (hidden, ~hidden))
-    with sample.graph.without(TEST_FOLDS, sample.options.seed) as known:
-        pairs = known.candidate_sample(nodes, sample.options.width)
-        popular = [side.tolist() for side in known.most_linked(top + 1 + max(map(len, linked.values())))]
-
-    def ranked(*merits: np.ndarray) -> dict[int, set[int]]:
-        chosen = best_first(pairs["src"], pairs["dst"], top, *merits)
-        return _dst_sets(pairs["src"][chosen], pairs["dst"][chosen])
-
-    def most_popular(node: int) -> Iterable[int]:
-        # On two-mode data, the list of the node's own side holds no hidden edge and so does no harm.
-        for side in popular:
-            yield from islice((other for other in side if other != node and other not in linked[node]), top)
-
-    def recall(suggested: dict[int, set[int]]) -> float:
-        return fmean(len(others & suggested[node]) / len(others) for node, others in wanted.items())
-
-    recalls = {
-        "model": recall(ranked(model.scores(_at_full_density(pairs, TEST_FOLDS)), pairs["l3"])),
-        # Nodes on different sides have no common neighbours.
-        "common_neighbours": None if sample.graph.bipartite else recall(ranked(pairs["common_neighbours"])),
-        "popularity": recall({node: set(most_popular(node)) for node in wanted}),
-    }
-    return {"recall": recalls, "recall_nodes": len(nodes)}
-
-
-def _at_full_density(pairs: PairColumns, hidden_folds: Sequence[int]) -> PairColumns:
-    """Scale the inputs up to the whole graph. Trees learn thresholds, and a thinned graph's would be too low."""
-    known = 1 - len(hidden_folds) / FOLDS
-    return {name: (pairs[name] / known**power).astype(np.float32) for name, power in POWERS.items()}
-
-
-def _dst_sets(src: np.ndarray, dst: np.ndarray) -> dict[int, set[int]]:
-    sets = defaultdict(set)
-    for node, other in zip(src.tolist(), dst.tolist(), strict=True):
-        sets[node].add(other)
-    return sets
+def held_out_quality(sample: NodeSample, ranker: Ranker) -> dict[str, Any]:
+    """Measure the ranker and its rivals on the edges that were hidden from all training."""
+    with sample.graph.without([sample.tested], sample.options.seed) as known:
+        return ranking_quality(known, sample.arcs(sample.tested), ranker, sample.options)

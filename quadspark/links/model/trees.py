@@ -1,4 +1,4 @@
-"""The gradient-boosted trees, with the one set of settings that every graph gets."""
+"""The gradient-boosted trees of the paper's protocol, with the one set of settings that every graph gets."""
 
 from __future__ import annotations
 

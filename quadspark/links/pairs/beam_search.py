@@ -1,13 +1,12 @@
-"""The beam search that finds a node's candidates for new links, and adds up their features on the way.
+"""The beam search that finds a node's candidates for new links.
 
-A search of width W reads *truncated* adjacency lists, which hold only the W neighbours of highest degree. After two
-steps from its source, it goes on from only the W nodes that it has reached most strongly: the *beam*. A path's strength
-is the product of 1/sqrt(degree) over its inner nodes, as in the L3 score of Kovács et al. ("Network-based prediction of
-protein interactions", 2019). The W strongest non-neighbours after two steps, and those after three, are the candidates.
+A search of width W reads *truncated* adjacency lists, which hold at most W neighbours. After two steps from its source,
+it goes on from only the W nodes that it has reached most strongly: the *beam*. A path's strength is the product of
+1/sqrt(degree) over the nodes that it enters, as in the L3 score of Kovács et al. ("Network-based prediction of protein
+interactions", 2019). The W strongest non-neighbours after two steps, and the W of highest L3, are the candidates.
 
-A candidate's `PATH_SUMS` are taken over the paths that the search has followed. They equal those of path_sums.py where
-it has left nothing out, and are lower elsewhere. So a source costs at most 2W^2 steps and 2W + 1 lists whatever hubs
-there are, and the cost of all sources is linear in the graph, which that of the exact sums is not.
+In a recommender, the beam is the users who are most like the source. Leaving out the others improves the ranking, and
+bounds the cost: a source reads at most 2W + 1 lists of W entries, whatever hubs there are.
 
 The lists must be ascending. Sums are then taken in the order of the nodes' numbers, so that a task that holds a part of
 the graph rounds as the whole graph does, and keeps the same nodes.
@@ -20,12 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadspark.engines.jit import kernel
+from quadspark.engines.jit import ONE, i64, kernel, u64
 from quadspark.links.pairs.adjacency import AdjacencyLists
-from quadspark.links.pairs.columns import PairColumns, named_sums
 
-# The columns of `BeamSearch.sums`: `PATH_SUMS`, and the strength of the wedges that end at the node.
-_COMMON, _ADAMIC_ADAR, _ALLOCATION, _PATHS3, _L3, _WEDGE_STRENGTH = range(6)
+# The columns of `BeamSearch.wedges`, which are sums over the wedges u-a-b from the source u to a node b.
+COMMON, ADAMIC_ADAR, ALLOCATION, STRENGTH = range(4)
+MARKED_NEIGHBOURS = 64  # the bits of `BeamSearch.centres`
 # Bounds the candidates, at most 2W for each source, that a thread holds at once.
 CANDIDATES_AT_ONCE = 1 << 16
 
@@ -36,20 +35,21 @@ class BeamSearch(NamedTuple):
     truncated: AdjacencyLists
     degree: np.ndarray  # in the whole graph; it is read only for the nodes in the lists
     width: int
-    sums: np.ndarray  # a row for each node, over the paths to it from the present source
-    reached: np.ndarray  # begins with the nodes whose sums are not zero
-    is_barred: np.ndarray  # the source and its neighbours, while its candidates are chosen
+    wedges: np.ndarray  # a row for each node
+    centres: np.ndarray  # for each node, a bit for each of the source's first neighbours that leads to it
+    l3: np.ndarray  # for each node, over the paths to it through the beam
+    near: np.ndarray  # begins with the nodes that two steps have reached
+    far: np.ndarray  # begins with the nodes that the third step has reached
+    is_barred: np.ndarray  # the source and its neighbours, once the beam is chosen
+    place: np.ndarray  # each node's place among the source's candidates, or -1
 
     @classmethod
     def over(cls, truncated: AdjacencyLists, degree: np.ndarray, width: int) -> BeamSearch:
         size = len(degree)
-        scratch = np.zeros((size, 6)), np.empty(size, np.int64), np.zeros(size, np.bool_)
-        return cls(truncated, degree.astype(np.float64, copy=False), max(1, min(width, size)), *scratch)
-
-    def candidates(self, sources: np.ndarray, linked: AdjacencyLists, bipartite: bool) -> PairColumns:
-        """Return `src`, ascending `dst` and the sums. List k of `linked` has all neighbours of source k."""
-        src, dst, sums = _candidates(self, sources, linked, bipartite)
-        return {"src": src, "dst": dst, **named_sums(sums)}
+        sums = np.zeros((size, 4)), np.zeros(size, np.uint64), np.zeros(size)
+        reached = np.empty(size, np.uint32), np.empty(size, np.uint32)
+        marks = np.zeros(size, np.bool_), np.full(size, -1, np.int32)
+        return cls(truncated, degree.astype(np.float64, copy=False), max(1, min(width, size)), *sums, *reached, *marks)
 
 
 def batches_of(sources: int, width: int) -> list[slice]:
@@ -63,81 +63,80 @@ def nodes_in_beams(search: BeamSearch, sources: np.ndarray) -> np.ndarray:
     """Return the nodes in the beam of any source. This reads the truncated lists of the first two steps only."""
     is_in_beam = np.zeros(len(search.degree), np.bool_)
     for u in sources:
-        reached = search.reached[: _two_steps(search, u)]
-        for b in _strongest(search, reached, _WEDGE_STRENGTH):
+        near = two_steps(search, u)
+        for b in beam_among(search, near):
             is_in_beam[b] = True
-        search.sums[reached] = 0
+        clear(search, near, near[:0])
     return np.flatnonzero(is_in_beam)
 
 
 @kernel
-def _candidates(
-    search: BeamSearch, sources: np.ndarray, linked: AdjacencyLists, bipartite: bool
-) -> tuple[np.ndarray, ...]:
-    room = len(sources) * 2 * search.width
-    src, dst, sums = np.empty(room, np.int64), np.empty(room, np.int64), np.empty((5, room))
-    written = 0
-    for index, u in enumerate(sources):
-        near = search.reached[: _two_steps(search, u)]
-        reached = search.reached[: _third_step(search, near)]
-        neighbours = linked.neighbours[linked.offsets[index] : linked.offsets[index + 1]]
-        search.is_barred[u] = search.is_barred[neighbours] = True
-        chosen = _strongest(search, reached, _L3)
-        if not bipartite:  # On two-mode data, two steps end on the side where they began.
-            chosen = np.sort(np.concatenate((_strongest(search, near, _WEDGE_STRENGTH), chosen)))
-        last = -1
-        for v in chosen:
-            if v != last:
-                src[written], dst[written], last = u, v, v
-                for column in range(5):
-                    sums[column, written] = search.sums[v, column]
-                written += 1
-        search.is_barred[u] = search.is_barred[neighbours] = False
-        search.sums[reached] = 0
-    return src[:written], dst[:written], sums[:, :written]
-
-
-@kernel
-def _two_steps(search: BeamSearch, u: int) -> int:
-    """Add up the wedges u-a-b at their ends b, list those in `reached`, and return how many there are."""
-    truncated, degree, _, sums, reached, _ = search
+def two_steps(search: BeamSearch, u: int) -> np.ndarray:
+    """Add up the wedges u-a-b at their ends b, and return those."""
+    (offsets, neighbours), degree, wedges = search.truncated, search.degree, search.wedges
     count = 0
-    for a in truncated.neighbours[truncated.offsets[u] : truncated.offsets[u + 1]]:
+    for index, a in enumerate(neighbours[offsets[u] : offsets[u + 1]]):
         adamic_adar, allocation, strength = 1 / np.log(degree[a]), 1 / degree[a], 1 / np.sqrt(degree[a])
-        for b in truncated.neighbours[truncated.offsets[a] : truncated.offsets[a + 1]]:
+        bit = ONE << u64(index) if index < MARKED_NEIGHBOURS else u64(0)
+        for b in neighbours[offsets[a] : offsets[a + 1]]:
             if b != u:
-                if sums[b, _COMMON] == 0:
-                    reached[count] = b
+                if wedges[b, COMMON] == 0:
+                    search.near[count] = b
                     count += 1
-                sums[b, _COMMON] += 1
-                sums[b, _ADAMIC_ADAR] += adamic_adar
-                sums[b, _ALLOCATION] += allocation
-                sums[b, _WEDGE_STRENGTH] += strength
-    return count
+                wedges[b, COMMON] += 1
+                wedges[b, ADAMIC_ADAR] += adamic_adar
+                wedges[b, ALLOCATION] += allocation
+                wedges[b, STRENGTH] += strength
+                search.centres[b] |= bit
+    return search.near[:count]
 
 
 @kernel
-def _third_step(search: BeamSearch, near: np.ndarray) -> int:
-    """Go on from the beam among the nodes `near`, which two steps reached. Return how many are `reached` in all."""
-    truncated, degree, _, sums, reached, _ = search
-    count = len(near)
-    for b in _strongest(search, near, _WEDGE_STRENGTH):
-        wedges, strength = sums[b, _COMMON], sums[b, _WEDGE_STRENGTH] / np.sqrt(degree[b])
-        for v in truncated.neighbours[truncated.offsets[b] : truncated.offsets[b + 1]]:
-            if sums[v, _COMMON] == 0 and sums[v, _PATHS3] == 0:
-                reached[count] = v
+def beam_among(search: BeamSearch, near: np.ndarray) -> np.ndarray:
+    strengths = np.empty(len(near))
+    for index, b in enumerate(near):
+        strengths[index] = search.wedges[b, STRENGTH] / np.sqrt(search.degree[b])
+    return _strongest(search, near, strengths)
+
+
+@kernel
+def third_step(search: BeamSearch, beam: np.ndarray) -> np.ndarray:
+    """Add up the L3 of the paths u-a-b-v through the beam at their ends v, and return those."""
+    (offsets, neighbours), l3 = search.truncated, search.l3
+    count = 0
+    for b in beam:
+        strength = search.wedges[b, STRENGTH] / np.sqrt(search.degree[b])
+        for v in neighbours[offsets[b] : offsets[b + 1]]:
+            if l3[v] == 0:
+                search.far[count] = v
                 count += 1
-            sums[v, _PATHS3] += wedges
-            sums[v, _L3] += strength
-    return count
+            l3[v] += strength
+    return search.far[:count]
 
 
 @kernel
-def _strongest(search: BeamSearch, nodes: np.ndarray, column: int) -> np.ndarray:
-    """Return the `width` nodes with most in a column of the sums, ascending. Ties go to high degree, low number."""
+def candidates_among(search: BeamSearch, near: np.ndarray, far: np.ndarray, bipartite: bool) -> np.ndarray:
+    """Return the candidates in ascending order. The barred nodes must have been marked."""
+    after_three = _strongest(search, far, search.l3[far])
+    if bipartite:  # On two-mode data, two steps end on the side where they began.
+        return after_three
+    return np.unique(np.concatenate((_strongest(search, near, search.wedges[:, STRENGTH][near]), after_three)))
+
+
+@kernel
+def clear(search: BeamSearch, near: np.ndarray, far: np.ndarray) -> None:
+    for b in near:
+        search.wedges[b] = 0
+        search.centres[b] = 0
+    for v in far:
+        search.l3[v] = 0
+
+
+@kernel
+def _strongest(search: BeamSearch, nodes: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    """Return the `width` strongest nodes that are not barred, ascending. Ties go to high degree, then low number."""
     best = [(0.0, 0.0, 0)] * min(search.width, len(nodes))  # a heap, with the weakest first
-    for node in nodes:
-        strength = search.sums[node, column]
-        if strength > 0 and strength >= best[0][0] and not search.is_barred[node]:
-            heapq.heappushpop(best, (strength, search.degree[node], -node))
+    for index, node in enumerate(nodes):
+        if strengths[index] >= best[0][0] and not search.is_barred[node]:
+            heapq.heappushpop(best, (strengths[index], search.degree[node], -i64(node)))
     return np.sort(np.array([-negated for strength, _, negated in best if strength > 0], np.int64))

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 PairColumns = dict[str, np.ndarray]
+Scoring = Callable[[PairColumns], np.ndarray]
 
 # Sums over the paths between the two ends, in the order of the kernel's output.
 PATH_SUMS = ("common_neighbours", "adamic_adar", "resource_allocation", "paths3", "l3")
+# Further sums over the paths that a beam search follows, in the order of its kernel's output.
+BEAM_SUMS = (
+    *("cosine", "walk", "middles"),
+    *("squared_overlaps", "l3_squares", "l3_cubes", "l3_largest"),
+    *("far_squares", "far_roots", "far_largest"),
+    *("five_new", "five_known", "five_walk", "damped"),
+)
+# Each sum, as a share of the largest among the candidates of the same source.
+RELATIVE_SUMS = tuple(f"relative_{name}" for name in PATH_SUMS + BEAM_SUMS)
 COUNTS = ("common_neighbours", "paths3", "min_degree", "max_degree")
 # Node coefficients. The feature `<name>_sum` adds those of the two ends.
 COEFFICIENTS = ("clustering", "closure", "i_quad", "o_quad")
@@ -21,6 +33,10 @@ FEATURE_SETS = {
     "both": (*BASELINE, "i_quad_sum", "o_quad_sum"),
     "full": FEATURES,
 }
+# The set `full` has these too if the edges have times.
+TIME_FEATURES = ("min_recent_degree", "max_recent_degree")
+# What a ranker knows of a candidate `dst` of the source `src`, which is on `side`.
+CANDIDATE_COLUMNS = ("src", "dst", "side", "src_degree", "dst_degree", *FEATURES, *RELATIVE_SUMS)
 
 # The columns as Spark declares them.
 PATH_SUMS_SCHEMA, FEATURES_SCHEMA = (
@@ -38,13 +54,16 @@ def concatenated(parts: list[PairColumns]) -> PairColumns:
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
-def best_first(src: np.ndarray, dst: np.ndarray, top: int, *merits: np.ndarray) -> np.ndarray:
-    """Return the indices of each node's `top` candidates, by falling merit. Later merits, then `dst`, break ties.
+def best_first(pairs: PairColumns, scores: np.ndarray, top: int) -> PairColumns:
+    """Return `src`, `dst`, `score` and `rank` for the `top` pairs of each `src`. Ties go to the lower `dst`.
 
-    Merits are compared in single precision, so that the order in which an engine adds does not decide a tie.
+    Scores are compared in single precision, so that the order in which an engine adds does not decide a tie.
     """
-    order = np.lexsort((dst, *(-merit.astype(np.float32) for merit in reversed(merits)), src))
-    return order[places_in_runs(src[order]) < top]
+    order = np.lexsort((pairs["dst"], -scores.astype(np.float32), pairs["src"]))
+    ranks = places_in_runs(pairs["src"][order]) + 1
+    best = order[ranks <= top]
+    ends = {end: pairs[end][best] for end in ("src", "dst")}
+    return ends | {"score": scores[best].astype(np.float64), "rank": ranks[ranks <= top]}
 
 
 def places_in_runs(values: np.ndarray) -> np.ndarray:

@@ -7,21 +7,22 @@ most 2W + 1 lists of W entries, so the shuffle is linear in the sources whatever
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from quadspark.arrays import to_numpy, to_table
 from quadspark.links.pairs.adjacency import AdjacencyLists, adjacency_lists
 from quadspark.links.pairs.beam_search import BeamSearch, batches_of, nodes_in_beams
-from quadspark.links.pairs.columns import FEATURES, PATH_SUMS_SCHEMA
-from quadspark.links.spark.tables import GraphTables
+from quadspark.links.pairs.beam_sums import candidates_of
+from quadspark.links.pairs.columns import CANDIDATE_COLUMNS, PATH_SUMS_SCHEMA, RELATIVE_SUMS, Scoring
+from quadspark.links.spark.tables import GraphTables, best_rows, some_arcs
 from quadspark.links.spark.tasks import BYTES_PER_ENTRY, Received, TaskInput, renumber, run_tasks, task_count
 
 # With fewer, starting a task would take longer than its searches.
@@ -30,7 +31,7 @@ _SOURCES, _TRUNCATED_LISTS, _LINKED = range(3)
 
 
 def candidates(graph: GraphTables, nodes: DataFrame, width: int) -> DataFrame:
-    """Return `src`, `dst`, `src_degree` and the features of the candidates of the nodes in the column `node`."""
+    """Return the `CANDIDATE_COLUMNS` of the candidates of the nodes in the column `node`."""
     truncated = graph.keep(_truncated_lists(graph, width))
     source_lists = truncated.join(nodes, "node", how="left_semi")
     groups = _group_count(graph, source_lists, width)
@@ -43,15 +44,30 @@ def candidates(graph: GraphTables, nodes: DataFrame, width: int) -> DataFrame:
     near = source_lists.select(group, F.explode(F.concat(F.array("node"), "neighbours"))).toDF("group", "node")
     beams = run_tasks(partial(_beams, width), [sources, lists_of(near)], groups, "group long, node long")
     linked = TaskInput(graph.both_ways().join(nodes, "node", how="left_semi").select(group, "node", "neighbour"))
-    inputs, schema = [sources, lists_of(near.union(beams)), linked], f"src long, dst long, {PATH_SUMS_SCHEMA}"
+    inputs = [sources, lists_of(near.union(beams)), linked]
+    schema = ", ".join(["src long, dst long", PATH_SUMS_SCHEMA, *(f"{name} float" for name in RELATIVE_SUMS)])
     found = run_tasks(partial(_candidates, width, graph.bipartite), inputs, groups, schema)
-    return graph.with_end_features(found).select("src", "dst", "src_degree", *FEATURES)
+    sides = graph.sides.select(F.col("node").alias("src"), F.col("side").cast("byte"))
+    return graph.with_end_features(found).join(sides, "src", how="inner").select(*CANDIDATE_COLUMNS)
+
+
+def rankings(graph: GraphTables, nodes: DataFrame, rankers: Sequence[Scoring], top: int, width: int) -> DataFrame:
+    """Return the columns of `MemoryGraph.rankings` for the nodes in the column `node`."""
+    schema = "ranker long, src long, dst long, score double"
+    return best_rows(candidates(graph, nodes, width).mapInArrow(partial(_scored, rankers), schema), top, "ranker")
+
+
+def _scored(rankers: Sequence[Scoring], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        pairs = {name: to_numpy(batch[name]) for name in batch.schema.names}
+        scores = np.stack([score(pairs) for score in rankers], axis=1, dtype=np.float64).ravel()
+        ends = {end: np.repeat(pairs[end], len(rankers)) for end in ("src", "dst")}
+        yield from to_table({"ranker": np.arange(len(scores)) % len(rankers), **ends, "score": scores}).to_batches()
 
 
 def _truncated_lists(graph: GraphTables, width: int) -> DataFrame:
     """Return each `node`, its lists `neighbours` and `degrees`, and how many `wedges` a search from it follows."""
-    place = F.row_number().over(Window.partitionBy("node").orderBy(F.desc("neighbour_degree"), "neighbour"))
-    followed = graph.arcs.withColumn("place", place).where(F.col("place") <= width)
+    followed = some_arcs(graph.arcs, width, 0)
     arc = F.struct(*(F.col(name).cast(graph.number_type).alias(name) for name in ("neighbour", "neighbour_degree")))
     wedges = F.sum(F.least("neighbour_degree", F.lit(width)))
     lists = followed.groupBy("node").agg(F.sort_array(F.collect_list(arc)).alias("arcs"), wedges.alias("wedges"))
@@ -98,7 +114,7 @@ def _candidates(width: int, bipartite: bool, received: Received) -> Iterator[pa.
     linked = _reachable_neighbours(group, received.stream(_LINKED))
     for batch in batches_of(len(group.sources), width):
         from_batch_on = AdjacencyLists(linked.offsets[batch.start :], linked.neighbours)
-        pairs = group.search.candidates(group.sources[batch], from_batch_on, bipartite)
+        pairs = candidates_of(group.search, group.sources[batch], from_batch_on, bipartite)
         yield to_table(pairs | {end: group.nodes[pairs[end]] for end in ("src", "dst")})
 
 

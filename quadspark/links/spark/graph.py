@@ -11,15 +11,16 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from quadspark.links.memory.graph import MemoryGraph
-from quadspark.links.memory.sampling import BreadthFirstSearch, fold, scramble
+from quadspark.links.memory.sampling import BreadthFirstSearch, Hidden, fold, random_time, scramble
 from quadspark.links.pairs.adjacency import Arcs
-from quadspark.links.pairs.columns import PairColumns
-from quadspark.links.spark.beam_search import candidates
+from quadspark.links.pairs.columns import PairColumns, Scoring
+from quadspark.links.spark.beam_search import candidates, rankings
 from quadspark.links.spark.breadth_first import run_searches
 from quadspark.links.spark.tables import GraphTables
 from quadspark.links.spark.tasks import collect_columns
 
 _ENDS = "node", "neighbour"
+_ACCURACY = 10_000  # The rank of an approximate quantile is off by at most one part in so many.
 
 
 class SparkGraph(GraphTables):
@@ -30,13 +31,43 @@ class SparkGraph(GraphTables):
         edges = collect_columns(inner.join(self.broadcast(neighbour=nodes), "neighbour", how="left_semi"), *_ENDS)
         kept = collect_columns(self.sides.join(self.broadcast(node=nodes), "node", how="left_semi"), "node")
         low, high = (np.searchsorted(kept["node"], edges[end]) for end in _ENDS)
-        return MemoryGraph(low, high, kept["side"], self.bipartite, edges.get("time"))
+        return MemoryGraph(low, high, kept["side"].astype(np.int8), self.bipartite, edges.get("time"))
 
     @contextmanager
-    def without(self, folds: Sequence[int], seed: int) -> Iterator[SparkGraph]:
+    def without(self, hidden: Sequence[Hidden], seed: int) -> Iterator[SparkGraph]:
+        rest = self.edges.withColumn("fold", fold(F.col("node"), F.col("neighbour"), seed))
+        nodes = np.concatenate([np.repeat(nodes, len(folds)) for nodes, folds in hidden])
+        folds = np.concatenate([np.tile(folds, len(nodes)) for nodes, folds in hidden])
+        for end in _ENDS:
+            rest = rest.join(self.broadcast(**{end: nodes}, fold=folds), [end, "fold"], how="left_anti")
         with self.cache.sibling() as cache:
-            rest = self.edges.where(~fold(F.col("node"), F.col("neighbour"), seed).isin(*folds))
-            yield replace(self, edges=cache.keep(rest, deep=True), cache=cache)
+            yield replace(self, edges=cache.keep(rest.select(*self.edges.columns), deep=True), cache=cache)
+
+    def with_random_times(self, seed: int) -> SparkGraph:
+        return replace(self, edges=self.edges.withColumn("time", random_time(F.col("node"), F.col("neighbour"), seed)))
+
+    def time_at(self, place: int) -> float:
+        """An approximate quantile brackets the time, so that only a few times need be sorted."""
+        if not self.edge_count:
+            return 0.0
+        margin, time = 2 / _ACCURACY + 2 / self.edge_count, F.col("time")
+        shares = [min(1.0, max(0.0, place / self.edge_count + step)) for step in (-margin, margin)]
+        low, high = self.edges.agg(F.percentile_approx(time, shares, _ACCURACY)).collect()[0][0]
+        bracket = F.when(time < low, float("-inf")).otherwise(time).alias("time")
+        counts = collect_columns(self.edges.where(time <= high).groupBy(bracket).count(), "time")
+        return float(counts["time"][np.searchsorted(np.cumsum(counts["count"]), place, side="right")])
+
+    def split_at(self, time: float) -> tuple[SparkGraph, SparkGraph]:
+        is_known = F.col("time") < time
+        return replace(self, edges=self.edges.where(is_known)), replace(self, edges=self.edges.where(~is_known))
+
+    def sides_of(self, nodes: np.ndarray) -> np.ndarray:
+        return collect_columns(self.sides.join(self.broadcast(node=nodes), "node", how="left_semi"), "node")["side"]
+
+    def linked_counts(self) -> list[int]:
+        rows = self.sides.join(self.degrees, "node", how="left_semi").groupBy("side").count().collect()
+        counts = {row["side"]: row["count"] for row in rows}
+        return [counts.get(side, 0) for side in range(2 if self.bipartite else 1)]
 
     def edges_at(self, nodes: np.ndarray) -> Arcs:
         edges = collect_columns(self.both_ways().join(self.broadcast(node=nodes), "node", how="left_semi"), *_ENDS)
@@ -55,6 +86,9 @@ class SparkGraph(GraphTables):
 
     def candidate_sample(self, nodes: np.ndarray, width: int) -> PairColumns:
         return collect_columns(candidates(self, self.broadcast(node=nodes), width), "src", "dst")
+
+    def rankings(self, nodes: np.ndarray, rankers: Sequence[Scoring], top: int, width: int) -> PairColumns:
+        return collect_columns(rankings(self, self.broadcast(node=nodes), rankers, top, width), "src", "rank")
 
 
 def _first(ordered: DataFrame, count: int) -> np.ndarray:

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from itertools import accumulate
 
 import numpy as np
-import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from quadspark.arrays import to_numpy, to_table
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.spark.edge_rows import as_one_table
 from quadspark.engines.spark.row_order import serial_number
 from quadspark.engines.sql.arcs import ordered_ends
-from quadspark.links.memory.network import SHOWN_UNKNOWN, unknown_nodes
-from quadspark.links.pairs.columns import FEATURES, PairColumns
-from quadspark.links.spark.beam_search import candidates
+from quadspark.links.memory.network import CHOSEN_NODES, SHOWN_UNKNOWN, unfit_id, unknown_nodes
+from quadspark.links.options import SimilarityOptions
+from quadspark.links.pairs.columns import FEATURES, Scoring, places_in_runs
+from quadspark.links.spark.beam_search import rankings
 from quadspark.links.spark.graph import SparkGraph
 from quadspark.links.spark.pair_tiles import with_features
+from quadspark.links.spark.swing import similar_items
 from quadspark.settings import Settings
 
 # The leading bits of a node's checksum choose its hash partition. The partitions are sorted apart and laid end to end.
@@ -53,33 +52,57 @@ class SparkNetwork:
         rows = with_features(self.graph, numbered.select(*SIDES, "u", "v").toDF("src_id", "dst_id", *SIDES))
         return self._result(rows.select(F.col("src_id").alias("src"), F.col("dst_id").alias("dst"), *FEATURES))
 
-    def find(self, chosen: DataFrame | None) -> DataFrame:
+    def find(self, chosen: DataFrame | None, cold_start: str) -> tuple[DataFrame, DataFrame]:
         if chosen is None:
-            return self._numbers.select("node")
+            cold = self._numbers.join(self.graph.degrees, "node", how="left_anti")
+            return self._numbers.select("node"), cold.select("id", "side")
         names_by_side = {"src": chosen}
         if self._bipartite and "side" in chosen.columns:
             names_by_side = {side: chosen.where(F.col("side") == side) for side in SIDES}
-        found = []
+        parts = []
         for side, names in names_by_side.items():
             numbered = self._numbered(names.select(F.col("id").alias(side)), side, "node")
-            self._refuse_unknown(numbered.where(F.col("node").isNull()).select(side), side, "chosen nodes")
-            found.append(numbered.select("node"))
-        return self._keep(reduce(lambda some, more: some.union(more), found).distinct())
+            if cold_start == "fail":
+                self._refuse_unknown(numbered.where(F.col("node").isNull()).select(side), side, CHOSEN_NODES)
+            parts.append(numbered.select(F.col(side).alias("id"), self._side(side).alias("side"), "node"))
+        found = self._keep(reduce(lambda some, more: some.union(more), parts).distinct())
+        cold = found.join(self.graph.degrees, "node", how="left_anti").select("id", "side")
+        nodes = found.where(F.col("node").isNotNull()).select("node")
+        return nodes, self._in_own_type(cold) if cold_start == "popular" else cold
 
-    def suggest(self, nodes: DataFrame, score: Callable[[PairColumns], np.ndarray], top: int, width: int) -> DataFrame:
-        pairs = candidates(self.graph, nodes, width)
-        scored = pairs.mapInArrow(partial(_scored, score), "src long, dst long, l3 double, score double")
-        best_first = Window.partitionBy("src").orderBy(F.desc("score"), F.col("l3").cast("float").desc(), "dst")
-        best = scored.withColumn("rank", F.row_number().over(best_first)).where(F.col("rank") <= top)
-
-        nodes = self._numbers.select(F.col("node").alias("src"), F.col("id").alias("own"), "side")
-        others = self._numbers.select(F.col("node").alias("dst"), F.col("id").alias("other"))
-        named, on_src = best.join(nodes, "src", how="inner").join(others, "dst", how="inner"), F.col("side") == 0
-        src = F.when(on_src, F.col("own")).otherwise(F.col("other")).alias("src")
-        dst = F.when(on_src, F.col("other")).otherwise(F.col("own")).alias("dst")
+    def suggest(self, nodes: DataFrame, score: Scoring, top: int, width: int, cold: DataFrame | None) -> DataFrame:
+        best = rankings(self.graph, nodes, [score], top, width)
+        own = self._numbers.select(F.col("node").alias("src"), "id", "side")
+        rows = best.join(own, "src", how="inner").select("id", "side", "dst", "rank", "score")
+        if cold is not None:
+            rows = rows.unionByName(self._popular_links(cold, top), allowMissingColumns=True)
+        named, on_src = rows.join(self._ids_as("dst", "other"), "dst", how="inner"), F.col("side") == 0
+        src = F.when(on_src, F.col("id")).otherwise(F.col("other")).alias("src")
+        dst = F.when(on_src, F.col("other")).otherwise(F.col("id")).alias("dst")
         side = F.when(on_src, SIDES[0]).otherwise(SIDES[1]).alias("side")
-        links = named.select(src, dst, side, F.col("rank").cast("long"), "score")
+        links = named.select(src, dst, side, "rank", "score")
         return self._result(links if self._bipartite else links.drop("side"))
+
+    def similar(self, options: SimilarityOptions) -> DataFrame:
+        named = similar_items(self.graph, options).join(self._ids_as("dst", "similar"), "dst", how="inner")
+        named = named.join(self._ids_as("src", "id"), "src", how="inner")
+        return self._result(named.select("id", "similar", "rank", "score"))
+
+    def _ids_as(self, number: str, name: str) -> DataFrame:
+        return self._numbers.select(F.col("node").alias(number), F.col("id").alias(name))
+
+    def _popular_links(self, cold: DataFrame, top: int) -> DataFrame:
+        lists = self.graph.most_linked(top)[::-1]
+        sides = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+        popular = self.graph.broadcast(side=sides, dst=np.concatenate(lists), rank=places_in_runs(sides) + 1)
+        return cold.join(popular, "side", how="inner")
+
+    def _in_own_type(self, nodes: DataFrame) -> DataFrame:
+        own_type, text = dict(self._numbers.dtypes)["id"], F.col("id").cast("string")
+        converted = F.expr(f"try_cast(id AS {own_type})")
+        if unfit := nodes.where(~converted.cast("string").eqNullSafe(text)).agg(F.min(text)).collect()[0][0]:
+            raise unfit_id(unfit)
+        return nodes.withColumn("id", converted)
 
     def _number_nodes(self, edges: SparkEdges) -> tuple[DataFrame, int]:
         """Return the table `id, side, node`, in the order that memory/network.py defines, and its number of rows."""
@@ -112,10 +135,3 @@ class SparkNetwork:
 
     def _result(self, frame: DataFrame) -> DataFrame:
         return self._cache.hand_over(self._cache.keep(frame))
-
-
-def _scored(score: Callable[[PairColumns], np.ndarray], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        columns = {name: to_numpy(batch[name]) for name in batch.schema.names}
-        kept = {name: columns[name] for name in ("src", "dst", "l3")}
-        yield from to_table(kept | {"score": score(columns)}).to_batches()

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from quadspark.edges import SIDES, SparkEdges
 from quadspark.engines.spark.cache import Cache
 from quadspark.engines.spark.cluster import Slots
 from quadspark.engines.sql.arcs import both_ways
+from quadspark.links.memory.sampling import scramble
 from quadspark.links.pairs.columns import COEFFICIENTS
 from quadspark.results.nodes import measure
 from quadspark.settings import Settings
@@ -83,3 +84,16 @@ class GraphTables:
         degrees = "src_degree", "dst_degree"
         sums = {f"{name}_sum": F.col(f"src_{name}") + F.col(f"dst_{name}") for name in COEFFICIENTS}
         return pairs.withColumns(sums | {"min_degree": F.least(*degrees), "max_degree": F.greatest(*degrees)})
+
+
+def some_arcs(arcs: DataFrame, most: int, seed: int) -> DataFrame:
+    """Keep a random sample of at most so many arcs of each `node`, which is the one that `MemoryGraph` draws."""
+    by_lot = Window.partitionBy("node").orderBy(scramble(F.col("node"), F.col("neighbour"), seed), "neighbour")
+    return arcs.withColumn("place", F.row_number().over(by_lot)).where(F.col("place") <= most).drop("place")
+
+
+def best_rows(scored: DataFrame, top: int, *keys: str) -> DataFrame:
+    """Keep the rows that `columns.best_first` would, for each value of any further `keys`, and add their `rank`."""
+    best_first = Window.partitionBy(*keys, "src").orderBy(F.col("score").cast("float").desc(), "dst")
+    ranked = scored.withColumn("rank", F.row_number().over(best_first)).where(F.col("rank") <= top)
+    return ranked.withColumn("rank", F.col("rank").cast("long"))
