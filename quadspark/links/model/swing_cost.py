@@ -16,7 +16,8 @@ from quadspark.runtime.machine import CORES
 from quadspark.runtime.progress import log, without_phases
 from quadspark.settings import Settings
 
-SECONDS_PER_WEDGE, SECONDS_PER_QUADRANGLE = 20e-9, 4e-9  # core-seconds, for each one at each item
+SECONDS_PER_WEDGE, SECONDS_PER_QUADRANGLE = 80e-9, 4e-9  # core-seconds, for each one at each item
+SECONDS_PER_EDGE = 3e-6
 OFFERED_CAP = 1_000  # Flink ML's default
 SLOW_SECONDS = 600
 
@@ -84,7 +85,7 @@ def estimate_similarity(edges: Edges, options: SimilarityOptions, settings: Sett
 
 
 def _estimate(figures: dict[str, Any], load: Load, place: str, cores: int) -> Estimate:
-    seconds, shuffled = load.seconds, 0.0
+    seconds, shuffled = load.seconds + figures["edges"] * SECONDS_PER_EDGE, 0.0
     if place == "partitioned":
         seconds += load.wedges * links_cost.SPARK_SECONDS_PER_ENTRY
         seconds += figures["edges"] * links_cost.SPARK_SECONDS_PER_EDGE

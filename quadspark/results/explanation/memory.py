@@ -25,7 +25,7 @@ from quadspark.results.groups.spill import SpilledTable
 from quadspark.runtime.progress import phase
 from quadspark.settings import Settings
 
-ROWS_PER_BATCH = 1 << 18
+ROWS_PER_BATCH = 1 << 16
 
 
 def explain(edges: LocalEdges | EdgeStream, question: Question, request: Request, settings: Settings) -> Explained:
@@ -104,7 +104,7 @@ class _Names:
 class _Explainer:
     def __init__(self, graph: SimpleGraph, names: _Names, request: Request, top: int) -> None:
         self._graph, self._names, self._request, self._top = graph, names, request, top
-        self._counter, self._degrees = WedgeCounter(graph.csr), graph.degrees
+        self._counter = WedgeCounter(graph.csr)
         self._is_weighted = "weight" in request.attributes
 
     def tables(self, nodes: np.ndarray) -> Iterator[tuple[str, pa.Table]]:
@@ -117,6 +117,7 @@ class _Explainer:
             for name, value in self._sums_of(node, ends).items():
                 sums[name][at] = value
             waiting.append(Ends(*(column[ends.wedges > 1] if len(column) else column for column in ends)))
+            del ends  # Those of a hub are much of the graph.
             rows += len(waiting[-1].nodes)
             if rows >= ROWS_PER_BATCH:
                 yield from self._partner_tables(nodes[first : at + 1], waiting, divisors[first : at + 1])
@@ -139,14 +140,15 @@ class _Explainer:
         return self._graph.neighbours[self._graph.offsets[node] : self._graph.offsets[node + 1]]
 
     def _sums_of(self, node: int, ends: Ends) -> dict[str, Any]:
-        degree, wedges = int(self._degrees[node]), ends.wedges.astype(np.int64)
-        sums = {
-            "degree": degree,
-            "triangles": wedges[_is_among(ends.nodes, self._neighbours(node))].sum() // 2,
-            "quadrangles": wedges @ (wedges - 1) // 2,
-            "ote": wedges.sum(),
-            "neighbour_ote": wedges @ (self._degrees[ends.nodes] - 1) + degree * (degree - 1),
-        }
+        offsets, degree = self._graph.offsets, len(self._neighbours(node))
+        sums = {"degree": degree, "triangles": 0, "quadrangles": 0, "ote": 0, "neighbour_ote": degree * (degree - 1)}
+        for start in range(0, len(ends.nodes), ROWS_PER_BATCH):
+            nodes, wedges = (column[start : start + ROWS_PER_BATCH].astype(np.int64) for column in ends[:2])
+            sums["triangles"] += wedges[_is_among(nodes, self._neighbours(node))].sum()
+            sums["quadrangles"] += int(wedges @ (wedges - 1)) // 2
+            sums["ote"] += wedges.sum()
+            sums["neighbour_ote"] += wedges @ (offsets[nodes + 1] - offsets[nodes] - 1)
+        sums["triangles"] //= 2  # Each is met from both of its other corners.
         return sums | ({"weighted_quadrangles": ends.weighted_quadrangles.sum()} if self._is_weighted else {})
 
     def _partner_tables(
