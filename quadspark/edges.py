@@ -63,6 +63,7 @@ class LocalEdges:
     labels: Sequence[Hashable] | None = None
     by: tuple[str, ...] = ()
     times: Times | None = None
+    end_names: tuple[str, ...] = SIDES  # what the input calls the columns src and dst
 
     @property
     def row_count(self) -> int:
@@ -99,6 +100,7 @@ class SparkEdges:
     skipped_rows: int = 0
     by: tuple[str, ...] = ()
     times: Times | None = None
+    end_names: tuple[str, ...] = SIDES  # what the input calls the columns src and dst
 
     @property
     def weighted(self) -> bool:

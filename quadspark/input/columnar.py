@@ -104,7 +104,11 @@ def read_columnar(source: Source, options: ReadOptions, node_list: bool) -> Iter
             if columns is None:
                 names = [*file.schema.names, *(key for key in partition if key not in file.schema.names)]
                 not_ids = [index for index, kind in enumerate(file.schema.types) if cannot_be_id(kind)]
-                columns = choose_node_columns(names) if node_list else choose(source.name, names, options, not_ids)
+                columns = (
+                    choose_node_columns(names, options.likely_id)
+                    if node_list
+                    else choose(source.name, names, options, not_ids)
+                )
                 if not node_list:
                     doubt_numbered_columns(source.name, names, file.row_count, options)
                 columns.announce(source.name, {"parquet": "Parquet", "orc": "ORC"}[source.format])

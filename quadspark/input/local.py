@@ -241,7 +241,12 @@ def _with_nodes(parts: Sequence[InputPart], bipartite: bool, listed: list[pa.Tab
         lists += [_numbered(count, side) for side, count in rules.declared_sides(declared, bipartite).items()]
     fitted = [_fit(nodes, rows["src"].type, bipartite) for nodes in lists]
     return LocalEdges(
-        rows, pa.concat_tables(fitted) if fitted else None, bipartite, skipped_rows, by=parts[0].columns.by
+        rows,
+        pa.concat_tables(fitted) if fitted else None,
+        bipartite,
+        skipped_rows,
+        by=parts[0].columns.by,
+        end_names=parts[0].columns.end_names,
     )
 
 

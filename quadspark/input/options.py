@@ -56,6 +56,7 @@ class ReadOptions:
     reader_options: Mapping[str, str] = field(default_factory=dict, repr=False)
     # Not the user's to set: the keys of the key=value folders that a file lies in, which are columns too.
     folder_keys: Sequence[str] = ()
+    likely_id: str | None = None  # nor this: the column of a node list that has the ids, if it has no `id`
 
     def __post_init__(self) -> None:
         remember(self.reader_options)
@@ -109,4 +110,4 @@ class ReadOptions:
 
     def for_node_list(self) -> ReadOptions:
         """A node list is a file of its own: what was said about the columns and format of the edges does not apply."""
-        return ReadOptions(encoding=self.encoding, comment=self.comment, missing=self.missing)
+        return ReadOptions(encoding=self.encoding, comment=self.comment, missing=self.missing, likely_id=self.likely_id)

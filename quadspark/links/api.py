@@ -122,7 +122,7 @@ def evaluate(
     top : int, optional
         K, the number of suggestions for each node.
     held_out : DataFrame or collection of (src, dst), optional
-        With `top`, the edges to find. Those that are in `edges` too are left out.
+        With `top`, the edges to find, with the columns of `edges`. Those that are in `edges` too are left out.
     held_out_share : float, optional
         With `top` and no `held_out`, the share of the edges to hold out, which are the latest. The default is 0.2.
     repeats : int, optional
@@ -152,7 +152,7 @@ def evaluate(
     from quadspark.input import from_object, pairs_from_object
     from quadspark.links.evaluation import evaluate_edges
     from quadspark.links.objects import for_graph, with_labels_of
-    from quadspark.links.ranking_evaluation import evaluate_ranking
+    from quadspark.links.ranking_evaluation import evaluate_ranking, oriented_like
 
     share = choices.held_out_share(top, held_out_share, held_out is not None, time is not None, repeats)
     options = EvaluationOptions(repeats, seed) if top is None else PredictionOptions(top, seed)
@@ -160,7 +160,7 @@ def evaluate(
     times: dict[str, Any] = {"time": time, "time_format": time_format, "time_zone": time_zone}
     graph = from_object(edges, src=src, dst=dst, **times, bipartite=bipartite, missing=missing)
     if held_out is not None:
-        given = pairs_from_object(held_out, src, dst)
+        given = oriented_like(graph, pairs_from_object(held_out, src, dst, missing))
         graph = with_labels_of(graph, given, given.rows)
         held_out = for_graph(graph, given, given.rows, "held-out edges")
     if isinstance(options, EvaluationOptions):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 from quadspark.errors import InputError
 
-LEAST_BEAM_WIDTH = 128
+LEAST_BEAM_WIDTH, WIDEST_TRAINING_BEAM = 128, 512
 # Bounds the candidates of each side that training brings to the driver.
 TRAINING_CANDIDATES = 512_000
 COLD_STARTS = ("fail", "skip", "popular")
@@ -44,9 +44,18 @@ class PredictionOptions:
         """The beam search that finds the candidates keeps this many nodes at each step."""
         return max(LEAST_BEAM_WIDTH, 2 * self.top)
 
+    @property
+    def training_width(self) -> int:
+        """A wider beam would leave room for too few nodes to learn from."""
+        return min(self.width, WIDEST_TRAINING_BEAM)
+
+    def within(self, nodes: int) -> PredictionOptions:
+        """Return the options that give the same links on a graph of so many nodes, with a `top` that is no larger."""
+        return replace(self, top=max(1, min(self.top, nodes)))
+
     def training_nodes(self, bipartite: bool) -> int:
         """A bipartite graph has two sides to learn, and its nodes have half as many candidates."""
-        return max(1, TRAINING_CANDIDATES // (2 * self.width)) * (4 if bipartite else 1)
+        return TRAINING_CANDIDATES // (2 * self.training_width) * (4 if bipartite else 1)
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def predict_links(
         given = "the most popular nodes" if options.cold_start == "popular" else "no links"
         log.warning(f"Nodes that are unknown or have no edge get {given}. There are {cold_nodes:,}.")
 
-    run = {"top": options.top, "seed": options.seed, "width": options.width}
+    run = {"top": int(options.top), "seed": int(options.seed), "width": int(options.width)}
     if save_to:
         size = {name: figures[name] for name in ("nodes", "edges")}
         save_to.write(SavedModel(ranker, size | run | {"ranking": ranking}))
@@ -90,6 +90,7 @@ def _features(network: Any, pairs: Any) -> Outcome:
 
 def _predict(options: PredictionOptions, ranker: Ranker | None, network: Any, chosen: Any) -> Outcome:
     """The outcome's value is the ranker, its quality if it is new, and the number of cold nodes."""
+    options = options.within(network.graph.size)
     nodes, cold = network.find(chosen, options.cold_start)
     ranking = {}
     if ranker is None:

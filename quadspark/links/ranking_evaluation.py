@@ -53,6 +53,17 @@ def evaluate_ranking(
     return Evaluation(summary, pa.Table.from_pylist(scores), pa.Table.from_pylist(importance))
 
 
+def oriented_like(edges: Edges, held_out: Edges) -> Edges:
+    """Swap the ends of the held-out edges if their table has a column of the input's in the other place."""
+    src, dst = (name.lower() for name in edges.end_names)
+    held_src, held_dst = (name.lower() for name in held_out.end_names)
+    if src == dst or (held_src != dst and held_dst != src):
+        return held_out
+    if isinstance(held_out, LocalEdges):
+        return replace(held_out, rows=held_out.rows.select(["dst", "src"]).rename_columns(list(SIDES)))
+    return replace(held_out, rows=held_out.rows.select("dst", "src").toDF(*SIDES))
+
+
 def _with_held_out(edges: Edges, held_out: Any) -> Edges:
     """Make one graph whose held-out rows have a later time. An edge keeps its first time, so a repeat stays known."""
     parts = {_KNOWN: edges.rows.select(list(SIDES)), _HELD_OUT: held_out.select(list(SIDES))}
@@ -71,11 +82,12 @@ def _with_held_out(edges: Edges, held_out: Any) -> Edges:
 
 
 def _evaluate(split: str, share: float, options: PredictionOptions, most_nodes: int, network: Any, _: None) -> Outcome:
-    graph = network.graph
+    graph, options = network.graph, options.within(network.graph.size)
     with phase("split"):
         if split == "random":
             graph = graph.with_random_times(options.seed)
-        first_held_out = _HELD_OUT if split == "table" else graph.time_at(int(graph.edge_count * (1 - share)))
+        known_count = min(int(graph.edge_count * (1 - share)), graph.edge_count - 1)
+        first_held_out = _HELD_OUT if split == "table" else graph.time_at(known_count)
         known, held = graph.split_at(first_held_out)
         _refuse_empty_part(known.edge_count, held.edge_count, split)
         nodes = held.random_nodes(most_nodes, options.seed)
@@ -91,9 +103,12 @@ def _evaluate(split: str, share: float, options: PredictionOptions, most_nodes: 
 
 def _refuse_empty_part(known: int, held_out: int, split: str) -> None:
     if split == "table" and not held_out:
-        raise InputError("Every held-out edge is among the known edges too. Take them out of the input.")
-    if split == "time" and held_out and not known:
         raise InputError(
-            "The held-out share begins at the earliest time, which leaves no edge to learn from. "
-            "Hold out a smaller share, or leave out --time to split at random."
+            "No edge is held out: that table is empty, or all its edges are in the input too. Take them out there."
+        )
+    if split != "table" and held_out and not known:
+        cause = ", because it begins at the earliest time" if split == "time" else ""
+        other_fix = ", or leave out --time to split at random" if split == "time" else ""
+        raise InputError(
+            f"The held-out share leaves no edge to learn from{cause}. Hold out a smaller share{other_fix}."
         )

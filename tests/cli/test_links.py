@@ -89,6 +89,20 @@ def test_evaluate_on_a_held_out_file(edges, tmp_path, capsys):
     assert f"{users['ndcg']:.4f}" in capsys.readouterr().out
 
 
+def test_held_out_edges_and_chosen_nodes_have_the_columns_of_the_input(edges, tmp_path):
+    parts = {"test": tastes()[::5], "train": tastes().drop(tastes().index[::5])}
+    for name, rows in parts.items():
+        rows[["item", "user"]].to_csv(f"{name}.csv", index=False, header=False)
+    assert run("evaluate train.csv --src 2 --dst 1 --bipartite --top 5 --held-out test.csv") == 0
+    expected = links.evaluate(parts["train"], bipartite=True, top=5, held_out=parts["test"])
+    assert summary(tmp_path)["ranking"] == expected.summary["ranking"]
+
+    tastes().to_csv("sales.csv", index=False)
+    (tmp_path / "some.csv").write_text("order,user\n1,70\n")
+    assert run("predict sales.csv --bipartite --top 1 --for-nodes some.csv --overwrite") == 0
+    assert pd.read_parquet("out/links")["src"].tolist() == ["70"]
+
+
 def test_similar_and_its_plan(edges, tmp_path, capsys):
     assert run("similar edges.csv --bipartite --top 2 --alpha1 3 --alpha2 1 --beta 0.5 --max-users 2 --seed 5") == 0
     expected = links.similar(edges, 2, bipartite=True, alpha1=3, alpha2=1, beta=0.5, max_users=2, seed=5)

@@ -166,6 +166,11 @@ def test_the_fit_finds_the_weights_that_drew_the_labels():
     np.testing.assert_allclose(np.exp(inputs @ found + intercepts[:, None]).sum(axis=1), 1, rtol=1e-6)
 
 
+def test_a_top_beyond_the_graph_lists_every_candidate():
+    graph = nx.karate_club_graph()
+    assert len(links.predict(graph, 10**12).links) == len(within_three_steps(numbered(graph)))
+
+
 def test_each_side_has_its_own_recall():
     summary = links.predict(tastes(), 3, bipartite=True, for_nodes=[]).summary
     users, items = (summary["ranking"][side]["model"] for side in ("src", "dst"))

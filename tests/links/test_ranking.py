@@ -81,6 +81,13 @@ def test_the_latest_share_is_held_out_with_its_ties_and_a_repeat_stays_known():
     assert (by_table["split"], by_table["held_out_edges"]) == ("table", len(HELD_OUT))
 
 
+def test_held_out_columns_are_matched_by_name():
+    known, held_out = (rows.set_axis(["reader", "paper"], axis=1) for rows in (KNOWN, HELD_OUT))
+    tables = held_out, held_out[["paper", "reader"]], held_out[["paper", "reader"]].rename(columns={"paper": "article"})
+    first, *others = (links.evaluate(known, bipartite=True, top=TOP, held_out=rows).summary for rows in tables)
+    assert others == [first] * 2
+
+
 def test_an_unknown_item_is_a_miss_and_an_unknown_user_is_left_out():
     result = links.evaluate(
         KNOWN, bipartite=True, top=48, held_out=[tuple(HELD_OUT.iloc[0]), (HELD_OUT.iat[0, 0], 99), (500, 99)]
@@ -119,8 +126,10 @@ def test_gowalla_on_a_split_of_its_training_file(data):
         ({"top": 3, "repeats": 2}, "no --repeats"),
         ({"top": 3, "held_out": HELD_OUT, "time": "at"}, "Leave out --time"),
         ({"top": 3, "held_out_share": 20}, "above 0 and below 1"),
-        ({"top": 3, "held_out": KNOWN[:9]}, "Every held-out edge is among the known"),
+        ({"top": 3, "held_out": KNOWN[:9]}, "all its edges are in the input too"),
         ({"top": 3, "held_out": HELD_OUT + 1000}, "have the same ids"),
+        ({"top": 3, "held_out_share": 0.9999}, "leaves no edge to learn from"),
+        ({"top": 3, "held_out": [(1, 999)], "missing": 999}, "missing"),
         ({"top": 3, "time": "at"}, "begins at the earliest time"),
     ],
 )

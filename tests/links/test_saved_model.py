@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,12 +16,22 @@ SOUND = json.loads((STORED / "one-mode.json").read_text())
 
 @pytest.mark.parametrize(("edges", "bipartite"), [(hubs(60), False), (tastes(), True)])
 def test_a_saved_model_gives_the_same_links_with_any_seed_and_trains_nothing(edges, bipartite, tmp_path, monkeypatch):
-    trained = links.predict(edges, 3, bipartite=bipartite, save_model=tmp_path / "model.json")
+    trained = links.predict(edges, np.int64(3), bipartite=bipartite, save_model=tmp_path / "model.json")
     monkeypatch.delattr(prediction, "train")
     served = links.predict(edges, 3, bipartite=bipartite, model=tmp_path / "model.json", seed=9)
     pd.testing.assert_frame_equal(served.links, trained.links, check_exact=True)
     assert served.summary["model_training"]["ranking"] == trained.summary["ranking"]
     assert served.summary["recall"]["model"] is None
+
+
+def test_strangers_and_the_order_of_the_rows_change_no_link():
+    """The samples of a hub's neighbours must follow the ids. Integers beside text are numbered as they come."""
+    edges = pd.read_csv(STORED / "edges.csv").astype({"dst": str})
+    strangers = pd.DataFrame({"src": range(1000, 1020), "dst": "new"})
+    tables = edges, pd.concat([edges, strangers]).sample(frac=1, random_state=0)
+    options = {"bipartite": True, "model": STORED / "bipartite.json", "for_nodes": edges["src"].unique()}
+    found = (links.predict(rows, 4, **options).links.sort_values(["src", "rank"], ignore_index=True) for rows in tables)
+    pd.testing.assert_frame_equal(*found)
 
 
 @pytest.mark.parametrize("kind", ["one-mode", "bipartite"])

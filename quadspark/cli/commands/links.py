@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from quadspark import input as reading
@@ -127,7 +128,8 @@ def plan(args: argparse.Namespace) -> None:
         raise InputError(f"--top estimates `quadspark links {task}`, which has no --{unused[0]}. Leave one out.")
     options = SimilarityOptions(args.top, max_users=args.max_users) if args.similar else PredictionOptions(args.top)
     with open_job(args, other_inputs=_for_nodes(args), row_bytes=cost.GUESSED_BYTES_PER_ROW) as job:
-        edges, chosen = job.read(), _read_chosen(job)
+        edges = job.read()
+        chosen = _read_chosen(job, edges)
 
         from quadspark.links.placement import estimate_prediction, row_count
         from quadspark.links.similarity import plan_similarity
@@ -148,7 +150,7 @@ def _features(args: argparse.Namespace) -> None:
     with _links_job(args, [args.pairs], "features/") as job:
         edges = job.read()
         with phase("read the pairs"):
-            pairs = _read_pairs(job, edges.bipartite, "pairs")
+            pairs = _read_pairs(job, edges.bipartite)
 
         from quadspark.links.prediction import pair_features
 
@@ -171,13 +173,13 @@ def _evaluate_ranking(args: argparse.Namespace, share: float) -> None:
     options = PredictionOptions(args.top, args.seed)
     other_inputs = [] if args.held_out is None else [args.held_out]
     with _links_job(args, other_inputs, "scores/", "importance/", driver_writes=True) as job:
+        from quadspark.links.ranking_evaluation import evaluate_ranking, oriented_like
+
         edges, held_out = job.read(), None
         if other_inputs:
             with phase("read the held-out edges"):
-                held_out = _read_pairs(job, edges.bipartite, "held-out edges").rows
-
-        from quadspark.links.ranking_evaluation import evaluate_ranking
-
+                like_input = replace(job.options, nodes=None, weight=None)
+                held_out = oriented_like(edges, _read_other_edges(job, like_input)).rows
         evaluation = evaluate_ranking(edges, held_out, share, options, job.settings)
         with phase("write"):
             job.folder.write_table("scores", evaluation.scores)
@@ -219,7 +221,8 @@ def _predict(args: argparse.Namespace) -> None:
         job.folder.refuse_overlap([file.path for file in (model, save_to) if file])
         if save_to:
             save_to.refuse_unless_replaceable(args.overwrite)
-        prediction = predict_links(job.read(), _read_chosen(job), options, job.settings, model, save_to)
+        edges = job.read()
+        prediction = predict_links(edges, _read_chosen(job, edges), options, job.settings, model, save_to)
         _write(job, "links", prediction.links)
         job.commit(prediction.summary)
         _print_ranking(prediction.summary)
@@ -255,22 +258,24 @@ def _for_nodes(args: argparse.Namespace) -> list[str]:
     return [] if args.for_nodes is None else [args.for_nodes]
 
 
-def _read_chosen(job: Job) -> Any:
+def _read_chosen(job: Job, edges: Edges) -> Any:
     if not job.other_inputs:
         return None
+    options = replace(job.options, likely_id=edges.end_names[0])
     if job.spark is None:
-        return reading.read_local_nodes(job.other_inputs[0], job.options)
-    return reading.read_spark_nodes(job.spark, job.other_inputs[0], job.options, job.store)
+        return reading.read_local_nodes(job.other_inputs[0], options)
+    return reading.read_spark_nodes(job.spark, job.other_inputs[0], options, job.store)
 
 
-def _read_pairs(job: Job, bipartite: bool, what: str) -> Edges:
+def _read_other_edges(job: Job, options: reading.ReadOptions) -> Edges:
+    if job.spark is None:
+        return reading.read_local(job.other_inputs, options)
+    return reading.read_spark(job.spark, job.other_inputs, options, job.store)
+
+
+def _read_pairs(job: Job, bipartite: bool) -> Edges:
     """The pairs are a table of their own, which need not have the format or the columns of the edges."""
-
-    def read(options: reading.ReadOptions) -> Edges:
-        if job.spark is None:
-            return reading.read_local(job.other_inputs, options)
-        return reading.read_spark(job.spark, job.other_inputs, options, job.store)
-
+    read = partial(_read_other_edges, job)
     given = job.options
     own = replace(given.for_node_list(), bipartite=bipartite, bad_rows=given.bad_rows)
     names = {end: name for end in ("src", "dst") if (name := getattr(given, end)) and not str(name).isdecimal()}
@@ -284,7 +289,7 @@ def _read_pairs(job: Job, bipartite: bool, what: str) -> Edges:
         if like_edges != own:
             with suppress(InputError):
                 return read(like_edges)
-        raise InputError(f"Cannot read the {what}, which are surest with the header src,dst. {error}") from None
+        raise InputError(f"Cannot read the pairs. Give their table the header src,dst. {error}") from None
 
 
 def _write(job: Job, name: str, table: Any, counted: int | None = None) -> None:

@@ -78,7 +78,7 @@ def from_object(
     given: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "time": time}
     roles: dict[str, Any] = {role: role if name is True else name for role, name in given.items() if name is not False}
     of_times: dict[str, Any] = {"time_format": time_format, "time_zone": time_zone, "window": window}
-    missing = list(map(str, missing if _is_collection(missing) else [] if missing is None else [missing]))
+    missing = _missing_ids(missing)
     options = ReadOptions(**roles, **of_times, missing=missing, by=by, bipartite=bipartite, directed=directed)
     if is_a(graph, "pyspark", "DataFrame") and hasattr(type(graph), "to_spark"):
         graph = graph.to_spark()  # pandas on Spark
@@ -101,16 +101,17 @@ def from_object(
 
 
 @_in_python_words()
-def pairs_from_object(pairs: Any, src: Hashable, dst: Hashable) -> Edges:
+def pairs_from_object(pairs: Any, src: Hashable, dst: Hashable, missing: Any = _ANY_ID.missing) -> Edges:
     """Pairs of nodes, which are never a matrix. A table's columns are `src` and `dst`, if it has those."""
+    options = ReadOptions(missing=_missing_ids(missing))
     table = as_table(pairs)
     labels = pairs.columns if _on_spark(pairs) else table.labels if table else ()
     named: dict[str, Any] = {end: name for end, name in zip(SIDES, (src, dst), strict=True) if name in labels}
     if _on_spark(pairs):
-        return from_object(pairs, **named, bipartite=True, missing=_ANY_ID.missing)
+        return from_object(pairs, **named, bipartite=True, missing=missing)
     if table:
         index = pairs.index if is_a(pairs, "pandas", "DataFrame") else None
-        return checked_edges(table_cells(*with_index(table, index, ReadOptions(**named))), {}, True, _ANY_ID)
+        return checked_edges(table_cells(*with_index(table, index, ReadOptions(**named))), {}, True, options)
     if _is_array(pairs):
         array = np.asarray(pairs)
         pairs = (array.T if array.ndim == 2 and len(array) == 2 != array.shape[1] else array).tolist()
@@ -119,7 +120,7 @@ def pairs_from_object(pairs: Any, src: Hashable, dst: Hashable) -> Edges:
         found = f", not {type_name(pairs)}" if not _is_collection(pairs) else ", with two ids in each"
         raise InputError(f"pairs must be a table, or a collection of (src, dst) such as [(1, 2), (1, 3)]{found}.")
     cells = collection_cells([pair if isinstance(pair, Mapping) else tuple(pair) for pair in listed], ReadOptions())
-    return checked_edges(replace(cells, name="the pairs"), {}, True, _ANY_ID)
+    return checked_edges(replace(cells, name="the pairs"), {}, True, options)
 
 
 def nodes_from_object(nodes: Any, argument: str, bipartite: bool) -> Edges:
@@ -140,6 +141,10 @@ def ids_from_object(nodes: Any, on_spark: bool) -> Any:
     if "id" not in nodes.columns:
         raise no_id_column("nodes")
     return nodes
+
+
+def _missing_ids(missing: Any) -> list[str]:
+    return list(map(str, missing if _is_collection(missing) else [] if missing is None else [missing]))
 
 
 def _cells(graph: Any, options: ReadOptions) -> Cells:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from shlex import quote
 
-from quadspark.edges import is_key, key_roles
+from quadspark.edges import SIDES, is_key, key_roles
 from quadspark.errors import InputError
 from quadspark.input.options import ReadOptions
 from quadspark.input.rows.matrix import are_positions
@@ -49,6 +49,10 @@ class ColumnRoles:
         roles = key_roles([role for role in (*self.roles, *self.folders) if is_key(role)])
         keys = [(self.name(role), self.roles.get(role, 0) + 1) for role in roles]
         return tuple(f"column{number}" if name in ("", f"column {number}") else name for name, number in keys)
+
+    @property
+    def end_names(self) -> tuple[str, ...]:
+        return tuple(self.name(end) if end in self.roles else end for end in SIDES)
 
     @property
     def suggest_two_modes(self) -> bool:
@@ -135,11 +139,13 @@ def doubt_numbered_columns(source: str, names: Sequence[str], row_count: int, op
             log.warning("Reading %s as a list of edges, though it could be a matrix. " + fix, source)
 
 
-def choose_node_columns(names: Sequence[str]) -> ColumnRoles:
+def choose_node_columns(names: Sequence[str], likely_name: str | None = None) -> ColumnRoles:
+    """The ids are in the column `id`, or else in the likely one, or else in one with another usual name."""
     spelled = [plain(name) for name in names]
     sides = {"side": spelled.index("side")} if "side" in spelled else {}
     others = [index for index, name in enumerate(spelled) if name not in {"side", *UNNAMED}] or [0]
-    id_column = next((spelled.index(name) for name in NODE_IDS if name in spelled), others[0])
+    preferred = ("id", plain(likely_name or "id"), *NODE_IDS)
+    id_column = next((spelled.index(name) for name in preferred if name in spelled), others[0])
     return ColumnRoles(tuple(names), {"id": id_column, **sides})
 
 

@@ -213,7 +213,9 @@ def _assemble(
     if suspect and not bipartite and _ends_share_an_id(rows, row_count):
         rules.warn_of_two_modes(suspect)
     nodes = reduce(lambda first, second: first.unionByName(second), fitted) if fitted else None
-    return SparkEdges(rows, row_count, nodes, bipartite, skipped_rows, parts[0].columns.by)
+    return SparkEdges(
+        rows, row_count, nodes, bipartite, skipped_rows, parts[0].columns.by, end_names=parts[0].columns.end_names
+    )
 
 
 def _with_times(name: str, edges: SparkEdges, options: ReadOptions, bad_rows: str | None) -> SparkEdges:

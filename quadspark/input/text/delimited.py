@@ -151,7 +151,7 @@ def _columns(sample: Sample, header: Row | None, body: Body, model: TextLayout |
         if header in sample.rows and sample.has_row_names(sample.rows.index(header)):
             names.insert(0, "")
     if sample.node_list:
-        return choose_node_columns(names)
+        return choose_node_columns(names, sample.options.likely_id)
     below = [[row[at] for row in body if at < len(row)] for at in range(len(names))]
     options = sample.options
     if header is None and len(names) > 2 and not options.insist_on_edges:

@@ -61,7 +61,7 @@ def _json(name: str, lines: list[str], options: ReadOptions, node_list: bool, mo
     keys = list(dict.fromkeys([*(model.columns.names if model else ()), *(key for row in rows for key in row)]))
     kinds = [{type(row.get(key)) for row in rows} - {type(None)} for key in keys]
     not_ids = [index for index, found in enumerate(kinds) if not found <= {int, str}]
-    columns = choose_node_columns(keys) if node_list else choose(name, keys, options, not_ids)
+    columns = choose_node_columns(keys, options.likely_id) if node_list else choose(name, keys, options, not_ids)
     ids = [index for role, index in columns.roles.items() if role in ID_ROLES]
     for index in set(ids) & set(not_ids):
         raise InputError(f"The ids under '{keys[index]}' in {name} are not all integers or strings.")

@@ -44,11 +44,15 @@ ARCS_PER_BATCH = 1 << 13
 
 @dataclass(frozen=True)
 class MemoryGraph:
-    """Edge k joins the nodes `low[k]` < `high[k]`, perhaps at `times[k]`. No edge repeats. Each node has a side."""
+    """Edge k joins the nodes `low[k]` < `high[k]`, perhaps at `times[k]`. No edge repeats.
+
+    Each node has a side, and the checksum of its id, which unlike its number does not change when other nodes come.
+    """
 
     low: np.ndarray
     high: np.ndarray
     sides: np.ndarray
+    checksums: np.ndarray
     bipartite: bool = False
     times: np.ndarray | None = None
     threads: int = CORES
@@ -71,7 +75,8 @@ class MemoryGraph:
         chosen[nodes] = True
         numbers = np.cumsum(chosen) - 1
         inner = self.with_edges(chosen[self.low] & chosen[self.high])
-        return replace(inner, low=numbers[inner.low], high=numbers[inner.high], sides=self.sides[chosen])
+        ends = numbers[inner.low], numbers[inner.high]
+        return replace(inner, low=ends[0], high=ends[1], sides=self.sides[chosen], checksums=self.checksums[chosen])
 
     @contextmanager
     def without(self, hidden: Sequence[Hidden], seed: int) -> Iterator[MemoryGraph]:
@@ -225,7 +230,7 @@ class MemoryGraph:
             for ends in ((self.low, self.high), (self.high, self.low))
         )
         long = np.flatnonzero((self.degree > most)[nodes])
-        lots = scramble(nodes[long].astype(np.int64), neighbours[long].astype(np.int64), seed)
+        lots = scramble(self.checksums[nodes[long]], self.checksums[neighbours[long]], seed)
         long = long[np.lexsort((neighbours[long], lots, nodes[long]))]
         dropped = long[places_in_runs(nodes[long]) >= most]
         return adjacency_lists(np.delete(nodes, dropped), np.delete(neighbours, dropped), self.size)

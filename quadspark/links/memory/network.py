@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,12 @@ class MemoryNetwork:
     def __init__(self, edges: LocalEdges, threads: int = CORES) -> None:
         """Number the nodes, drop self-loops, and merge repeated and reversed edges, each at its first time."""
         self._bipartite = edges.bipartite
-        self._ids, self._sides = _ordered_nodes(edges)
+        self._ids, self._sides, checksums = _ordered_nodes(edges)
         src, dst = (self._numbers(edges.rows[end], end, "edges") for end in SIDES)
         is_link = src != dst
         times = to_numpy(edges.rows["time"], np.float64)[is_link] if "time" in edges.rows.column_names else None
         keys, times = merge_repeats(pair_keys(np.minimum(src, dst), np.maximum(src, dst))[is_link], times, "min")
-        self.graph = MemoryGraph(*ends_of(keys), self._sides, edges.bipartite, times, threads)
+        self.graph = MemoryGraph(*ends_of(keys), self._sides, checksums, edges.bipartite, times, threads)
 
     def features(self, pairs: pa.Table) -> pa.Table:
         """Return `src`, `dst` and the features for each row of `pairs`."""
@@ -144,8 +145,8 @@ def unfit_id(name: str) -> InputError:
     )
 
 
-def _ordered_nodes(edges: LocalEdges) -> tuple[pa.Array, np.ndarray]:
-    """Return each node's id and side, by its number. A side is an index into SIDES, and always 0 on one-mode data."""
+def _ordered_nodes(edges: LocalEdges) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    """Return each node's id, side and checksum, by its number. A side is an index into SIDES, or 0 on one-mode data."""
     ids_by_side = []
     for side in SIDES if edges.bipartite else (None,):
         columns = [edges.rows[end] for end in SIDES if side in (None, end)]
@@ -154,9 +155,12 @@ def _ordered_nodes(edges: LocalEdges) -> tuple[pa.Array, np.ndarray]:
         ids_by_side.append(encode(*columns)[0].cast(edges.rows["src"].type))
     ids = pa.concat_arrays(ids_by_side)
     sides = np.repeat(np.arange(len(ids_by_side), dtype=np.int8), list(map(len, ids_by_side)))
-    checksums = np.fromiter((zlib.crc32(str(name).encode()) for name in ids.to_pylist()), np.int64, len(ids))
+    names = ids.to_pylist()
+    if edges.labels is not None:  # The ids then follow the order of the rows. Other labels may print as their address.
+        names = [edges.labels[id] if isinstance(edges.labels[id], (str, Number, tuple)) else id for id in names]
+    checksums = np.fromiter((zlib.crc32(str(name).encode(errors="replace")) for name in names), np.int64, len(ids))
     order = _sort_order(checksum=checksums, side=sides, id=ids)
-    return ids.take(order), sides[order]
+    return ids.take(order), sides[order], checksums[order]
 
 
 def _sort_order(**keys: np.ndarray | pa.Array) -> np.ndarray:

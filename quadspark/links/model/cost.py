@@ -72,7 +72,9 @@ def on_spark(
     """Estimate a prediction in one task if that fits and is faster, and otherwise on a partitioned graph."""
     alone = in_memory(graph.size, options, resources.executors.threads, sources)._replace(place="in one task")
     spread = partitioned(graph.size, options, resources.cores, alone.sources, engine)
-    pairs = alone.sources * options.top + min(graph.size.nodes * 4 * options.width, 2 * TRAINING_CANDIDATES)
+    pairs = alone.sources * min(options.top, graph.size.nodes) + min(
+        graph.size.nodes * 4 * options.width, 2 * TRAINING_CANDIDATES
+    )
     return alone if fits_one_task(graph, pairs, resources, engine) and alone.seconds <= spread.seconds else spread
 
 

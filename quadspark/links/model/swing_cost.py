@@ -60,7 +60,10 @@ def estimate_similarity(edges: Edges, options: SimilarityOptions, settings: Sett
 
         resources = cluster.resources(edges.rows.sparkSession, settings.tile_memory, edges.row_count)
         fits = links_cost.fits_one_task(
-            estimate_statistics(edges), figures["items"] * options.top, resources, settings.engine
+            estimate_statistics(edges),
+            figures["items"] * min(options.top, figures["items"]),
+            resources,
+            settings.engine,
         )
         places = [("in one task", resources.executors.threads)] if fits else []
         places.append(("partitioned", resources.cores))

@@ -79,7 +79,7 @@ def training_examples(sample: NodeSample) -> list[Examples]:
     positives = np.zeros(sample.side_count)
     for hidden in sample.rounds():
         with graph.without([hidden, sample.tested], sample.options.seed) as known:
-            pairs = known.candidate_sample(hidden.nodes, sample.options.width)
+            pairs = known.candidate_sample(hidden.nodes, sample.options.training_width)
         labels = np.isin(pair_keys(pairs["src"], pairs["dst"]), pair_keys(*sample.arcs(hidden)))
         for side, examples in enumerate(rounds):
             examples.append(Examples.of(pairs, labels, side))

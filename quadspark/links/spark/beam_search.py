@@ -22,7 +22,7 @@ from quadspark.links.pairs.adjacency import AdjacencyLists, adjacency_lists
 from quadspark.links.pairs.beam_search import BeamSearch, batches_of, nodes_in_beams
 from quadspark.links.pairs.beam_sums import candidates_of
 from quadspark.links.pairs.columns import CANDIDATE_COLUMNS, PATH_SUMS_SCHEMA, RELATIVE_SUMS, Scoring
-from quadspark.links.spark.tables import GraphTables, best_rows, some_arcs
+from quadspark.links.spark.tables import GraphTables, best_rows
 from quadspark.links.spark.tasks import BYTES_PER_ENTRY, Received, TaskInput, renumber, run_tasks, task_count
 
 # With fewer, starting a task would take longer than its searches.
@@ -67,7 +67,7 @@ def _scored(rankers: Sequence[Scoring], batches: Iterator[pa.RecordBatch]) -> It
 
 def _truncated_lists(graph: GraphTables, width: int) -> DataFrame:
     """Return each `node`, its lists `neighbours` and `degrees`, and how many `wedges` a search from it follows."""
-    followed = some_arcs(graph.arcs, width, 0)
+    followed = graph.some_arcs(graph.arcs, width, 0)
     arc = F.struct(*(F.col(name).cast(graph.number_type).alias(name) for name in ("neighbour", "neighbour_degree")))
     wedges = F.sum(F.least("neighbour_degree", F.lit(width)))
     lists = followed.groupBy("node").agg(F.sort_array(F.collect_list(arc)).alias("arcs"), wedges.alias("wedges"))

@@ -31,7 +31,7 @@ class SparkGraph(GraphTables):
         edges = collect_columns(inner.join(self.broadcast(neighbour=nodes), "neighbour", how="left_semi"), *_ENDS)
         kept = collect_columns(self.sides.join(self.broadcast(node=nodes), "node", how="left_semi"), "node")
         low, high = (np.searchsorted(kept["node"], edges[end]) for end in _ENDS)
-        return MemoryGraph(low, high, kept["side"].astype(np.int8), self.bipartite, edges.get("time"))
+        return MemoryGraph(low, high, kept["side"].astype(np.int8), kept["checksum"], self.bipartite, edges.get("time"))
 
     @contextmanager
     def without(self, hidden: Sequence[Hidden], seed: int) -> Iterator[SparkGraph]:

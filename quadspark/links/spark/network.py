@@ -42,7 +42,7 @@ class SparkNetwork:
             if timed
             else rows.select(*ends).distinct()
         )
-        sides = self._numbers.select("node", "side")
+        sides = self._numbers.select("node", "side", "checksum")
         self.graph = SparkGraph(self._keep(merged), sides, size, edges.bipartite, settings, slots, cache)
 
     def features(self, pairs: DataFrame) -> DataFrame:
@@ -105,7 +105,7 @@ class SparkNetwork:
         return nodes.withColumn("id", converted)
 
     def _number_nodes(self, edges: SparkEdges) -> tuple[DataFrame, int]:
-        """Return the table `id, side, node`, in the order that memory/network.py defines, and its number of rows."""
+        """Return the table `id, side, checksum, node`, in the order that memory/network.py defines, and its length."""
         ends = [F.struct(F.col(end).alias("id"), self._side(end).alias("side")) for end in SIDES]
         nodes = as_one_table(edges, []).select(F.inline(F.array(*ends))).where(F.col("id").isNotNull())
         checksum = F.crc32(F.col("id").cast("string").cast("binary"))
@@ -114,7 +114,7 @@ class SparkNetwork:
         starts = list(accumulate((sizes.get(partition, 0) for partition in range(2**PARTITION_BITS)), initial=0))
         start = F.from_json(F.lit(str(starts)), "array<bigint>")[F.col("partition").cast("int")]
         number = serial_number(F.col("partition"), [checksum, "side", "id"], first=start)
-        return self._keep(nodes.select("id", "side", number.alias("node"))), starts[-1]
+        return self._keep(nodes.select("id", "side", checksum.alias("checksum"), number.alias("node"))), starts[-1]
 
     def _side(self, end: str) -> Column:
         return F.lit(SIDES.index(end) if self._bipartite else 0)

@@ -20,7 +20,7 @@ from quadspark.engines.spark.sums import sum_by
 from quadspark.links.options import SimilarityOptions
 from quadspark.links.pairs.adjacency import AdjacencyLists, adjacency_lists
 from quadspark.links.pairs.swing import ALL, Queries, swing_scores
-from quadspark.links.spark.tables import GraphTables, best_rows, some_arcs
+from quadspark.links.spark.tables import GraphTables, best_rows
 from quadspark.links.spark.tasks import BYTES_PER_ENTRY, Received, TaskInput, renumber, run_tasks, task_count
 
 FEWEST_ENTRIES_PER_TASK = 1_000_000
@@ -31,7 +31,7 @@ def similar_items(graph: GraphTables, options: SimilarityOptions) -> DataFrame:
     """Return `src`, `dst`, `score` and `rank` for the best scores of each item."""
     items = graph.sides.where(F.col("side") == 1).select("node")
     of_items = graph.arcs.join(items, "node", how="left_semi")
-    sampled = of_items if options.max_users is None else some_arcs(of_items, options.max_users, options.seed)
+    sampled = of_items if options.max_users is None else graph.some_arcs(of_items, options.max_users, options.seed)
     users = graph.keep(sampled.where(F.col("neighbour_degree") > 1))  # A user of one item is on no quadrangle.
 
     room = graph.slots.memory / BYTES_PER_ENTRY

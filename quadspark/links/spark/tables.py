@@ -19,10 +19,12 @@ from quadspark.links.pairs.columns import COEFFICIENTS
 from quadspark.results.nodes import measure
 from quadspark.settings import Settings
 
+_MOST_ROWS = 2**31 - 1  # that Spark can number in a window
+
 
 @dataclass(frozen=True)
 class GraphTables:
-    """`edges` has each edge once as `node` < `neighbour`, perhaps with `time`; `sides` has `node, side`."""
+    """`edges` has each edge once as `node` < `neighbour`, perhaps with `time`; `sides` has `node, side, checksum`."""
 
     edges: DataFrame
     sides: DataFrame
@@ -63,6 +65,15 @@ class GraphTables:
         finally:
             measured.release()
 
+    def some_arcs(self, arcs: DataFrame, most: int, seed: int) -> DataFrame:
+        """Keep a random sample of at most so many arcs of each `node`, which is the one that `MemoryGraph` draws."""
+        drawn = arcs
+        for end in ("neighbour", "node"):
+            drawn = drawn.join(self.sides.select("node", "checksum").toDF(end, f"{end}_checksum"), end, how="inner")
+        lot = scramble(F.col("node_checksum"), F.col("neighbour_checksum"), seed)
+        place = F.row_number().over(Window.partitionBy("node").orderBy(lot, "neighbour"))
+        return drawn.withColumn("place", place).where(F.col("place") <= min(most, _MOST_ROWS)).select(*arcs.columns)
+
     def keep(self, table: DataFrame) -> DataFrame:
         return self.cache.keep(table, deep=True)
 
@@ -86,14 +97,8 @@ class GraphTables:
         return pairs.withColumns(sums | {"min_degree": F.least(*degrees), "max_degree": F.greatest(*degrees)})
 
 
-def some_arcs(arcs: DataFrame, most: int, seed: int) -> DataFrame:
-    """Keep a random sample of at most so many arcs of each `node`, which is the one that `MemoryGraph` draws."""
-    by_lot = Window.partitionBy("node").orderBy(scramble(F.col("node"), F.col("neighbour"), seed), "neighbour")
-    return arcs.withColumn("place", F.row_number().over(by_lot)).where(F.col("place") <= most).drop("place")
-
-
 def best_rows(scored: DataFrame, top: int, *keys: str) -> DataFrame:
     """Keep the rows that `columns.best_first` would, for each value of any further `keys`, and add their `rank`."""
     best_first = Window.partitionBy(*keys, "src").orderBy(F.col("score").cast("float").desc(), "dst")
-    ranked = scored.withColumn("rank", F.row_number().over(best_first)).where(F.col("rank") <= top)
+    ranked = scored.withColumn("rank", F.row_number().over(best_first)).where(F.col("rank") <= min(top, _MOST_ROWS))
     return ranked.withColumn("rank", F.col("rank").cast("long"))

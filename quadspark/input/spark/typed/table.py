@@ -31,7 +31,11 @@ class TypedTable:
     def of(name: str, frame: DataFrame, options: ReadOptions, node_list: bool) -> TypedTable:
         id_types = (T.IntegralType, T.DecimalType, *TEXT_TYPES)
         not_ids = [at for at, field in enumerate(frame.schema) if not isinstance(field.dataType, id_types)]
-        columns = choose_node_columns(frame.columns) if node_list else choose(name, frame.columns, options, not_ids)
+        columns = (
+            choose_node_columns(frame.columns, options.likely_id)
+            if node_list
+            else choose(name, frame.columns, options, not_ids)
+        )
         return TypedTable(frame, columns, columns.roles)
 
     def kind(self, role: str) -> T.DataType:
