@@ -1,5 +1,7 @@
 """The sums of edges and the directed shapes, on a graph that takes the kernels' fast paths, against matrix algebra."""
 
+import math
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -66,6 +68,17 @@ def test_shapes_equal_the_literal_ones(monkeypatch, narrow_degrees, seed):
     for rank, node in enumerate(graph.ids.to_pylist()):
         expected = reference.directed_measures(literal, arcs, node)
         assert {name: found[name][rank] for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("followers", [4095, 4096])
+def test_shapes_at_the_degree_where_a_block_of_counters_outgrows_16_bits(followers):
+    """Each follower sends to each of 18 hubs, so every quadrangle is a bi-fan."""
+    hubs = 18
+    src, dst = np.repeat(np.arange(followers) + hubs, hubs), np.tile(np.arange(hubs), followers)
+    graph = simple_graph(LocalEdges(pa.table({"src": src, "dst": dst})), attributes=["direction"])
+    found = node_columns(graph)
+    expected = [(hubs - 1) * math.comb(followers, 2)] * hubs + [(followers - 1) * math.comb(hubs, 2)] * followers
+    assert found["bifans"].tolist() == found["quadrangles"].tolist() == expected
 
 
 def test_the_shapes_of_a_larger_graph_add_up_to_its_weighted_quadrangles():

@@ -204,6 +204,17 @@ def _leading_true(builder: Any, _: Any, mask: Value) -> Any:
     return builder.cttz(builder.not_(bits), IS_DEFINED_FOR_ZERO)
 
 
+def any_true(mask: np.ndarray) -> bool:
+    """Whether a comparison was true for any lane."""
+    return bool(mask.any())
+
+
+@lowering(any_true, lambda mask: types.boolean)
+def _any_true(builder: Any, _: Any, mask: Value) -> Any:
+    bits = ir.IntType(mask.kind.lanes)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask.value, bits), bits(0))
+
+
 def add_up(vector: np.ndarray) -> Any:
     """The sum of the lanes, which must fit their type. One half is added to the other until one lane is left."""
     while len(vector) > 1:

@@ -73,6 +73,7 @@ class CycleCounter(SlotPass):
         return EdgeSums(
             second.shifts,
             second.locks,
+            np.empty(by_edge.WEDGES_AT_ONCE, np.int64),
             self._is_neighbour,
             self._closing_weights,
             first_triangles=first_edges["triangles"],

@@ -15,7 +15,7 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, convert, every, full, lane, load, repeated, store, view
+from quadspark.engines.jit.vectors import add_up, any_true, convert, every, full, lane, load, repeated, store, view
 from quadspark.engines.kernels.csr import Csr, Starts
 from quadspark.engines.kernels.row_index import RowIndex
 from quadspark.engines.kernels.wedges import (
@@ -33,15 +33,14 @@ LANES = 8  # the counters of a slot, of which one is unused
 FORWARD, INWARD, OUTWARD, BACKWARD, ONE_MUTUAL, TWO_MUTUAL, WEDGES = range(7)
 CYCLES, DETOURS, BIPARALLELS, BIFANS, QUADRANGLES, TRIANGLES, DIRECTED_TRIANGLES = range(7)
 HEADS_AHEAD = u64(2)
-BLOCK = 16  # so many wedges or slots are taken at once
-BLOCK_LANES = BLOCK * LANES
+BLOCK, SLOTS = 16, 8  # So many wedges, and so many slots, are taken at once.
+SLOTS_LANES, MET_LANES = SLOTS * LANES, 2 * LANES
 
 
 class _Met(NamedTuple):
     """What the wedges of one centre meet at their ends."""
 
-    totals: np.ndarray  # as `_types_by_direction` lays them out
-    all_wedges: int
+    totals: np.ndarray  # as `_met_lanes` lays them out
     wedges: int  # the centre's own: all, those to an end that it sends to, and those to one that it receives from
     sent: int
     received: int
@@ -51,7 +50,9 @@ class Shapes(NamedTuple):
     """What one thread needs. Sums are an array for CYCLES and each name after it. Centres get no triangles."""
 
     increments: np.ndarray  # WEDGE_TYPES, in the type of the counters
-    masks: np.ndarray  # LANE_MASKS, in a type of twice that size
+    masks: np.ndarray  # LANE_MASKS, in that type too
+    wide_zeros: np.ndarray  # MET_LANES of them, in a type of twice that size
+    highest_block_degree: int  # Up to this degree of a start, the sum of a BLOCK of counters fits their type.
     counters: np.ndarray  # LANES for each slot, of a type that can hold twice the start's degree
     directions: np.ndarray  # for each kept wedge, that of its second edge
     starts: tuple[np.ndarray, ...]
@@ -73,10 +74,19 @@ def _wedge_types(first: int, second: int) -> list[int]:
     return lanes
 
 
+def _met_lanes(direction: int) -> list[bool]:
+    """Which lanes a centre adds up, of two copies of an end's counters, given the direction of its edge to that end.
+
+    The first copy counts if the centre sends to the end, and the second if it receives. WEDGES always counts.
+    """
+    lanes = [bool(direction & SENDS)] * LANES + [bool(direction & RECEIVES)] * LANES
+    lanes[WEDGES] = True
+    return lanes
+
+
 # A wedge's lanes begin at `LANES * (4 * first + second)`.
 WEDGE_TYPES = np.array([_wedge_types(first, second) for first in range(4) for second in range(4)]).ravel()
-# For each direction of a second edge: four lanes that are all ones if it sends, and four if it receives.
-LANE_MASKS = -np.repeat([direction & bit != 0 for direction in range(4) for bit in (SENDS, RECEIVES)], 4).astype(int)
+LANE_MASKS = -np.array([_met_lanes(direction) for direction in range(4)], int).ravel()  # A true lane is all ones.
 
 
 @lean_kernel
@@ -93,7 +103,7 @@ def count(csr: Csr, index: RowIndex, starts: Starts, first: int, lists: WedgeLis
         _count_heads(csr, first_directions, starts.limits[start], found, lists, space)
         runs = _count_kept(csr, first_directions, found, lists, space)
         _credit_triangles(starts, start, found, lists, space)
-        _credit_centres(csr, first_directions, starts.offsets[start] - starts.offsets[0], found, runs, lists, space)
+        _credit_centres(csr, starts, start, found, runs, lists, space)
         _credit_ends(start, u64(0), found.width, space)
         _credit_ends(start, found.first_slot, found.slot_stop, space)
     return len(starts.limits)
@@ -158,55 +168,58 @@ def _credit_triangles(starts: Starts, start: int, found: Found, lists: WedgeList
 
 @inner_kernel
 def _credit_centres(
-    csr: Csr, first_directions: np.ndarray, first_edge: int, found: Found, runs: int, lists: WedgeLists, space: Shapes
+    csr: Csr, starts: Starts, start: int, found: Found, runs: int, lists: WedgeLists, space: Shapes
 ) -> None:
     """The heads are taken from the last to the first, because the last are still in the cache."""
+    first_directions, first_edge = starts.directions[starts.offsets[start] :], starts.offsets[start] - starts.offsets[0]
+    in_blocks = starts.offsets[start + 1] - starts.offsets[start] <= space.highest_block_degree
     for back in range(found.dense):
         head = found.dense - ONE - back
         edge, first, stop = lists.dense_edges[head], lists.head_firsts[head], lists.head_stops[head]
-        met = _meet(csr.ends, csr.directions, first, stop, lists.head_firsts[max(head, ONE) - ONE], space)
+        coming = lists.head_firsts[max(head, ONE) - ONE]
+        met = _meet(csr.ends, csr.directions, first, stop, coming, in_blocks, space)
         _credit_centre(met, first_directions[edge], first_edge + edge, space)
     for run in range(runs):
         first, stop = i64(lists.scratch[run]), i64(lists.scratch[run + ONE])
-        edge, met = lists.edges[first], _meet(lists.slots, space.directions, first, stop, stop, space)
+        edge, met = lists.edges[first], _meet(lists.slots, space.directions, first, stop, stop, in_blocks, space)
         _credit_centre(met, first_directions[edge], first_edge + edge, space)
 
 
 @inner_kernel
-def _meet(slots: np.ndarray, directions: np.ndarray, at: int, stop: int, coming: int, space: Shapes) -> _Met:
+def _meet(
+    slots: np.ndarray, directions: np.ndarray, at: int, stop: int, coming: int, in_blocks: bool, space: Shapes
+) -> _Met:
     """Add up the counters at the ends of one centre's wedges `at:stop`. Meanwhile, fetch those from `coming` on."""
-    totals, wedges = load(space.masks, 0, LANES), stop - at  # The first mask is all zeros.
-    all_wedges = sent = received = 0
-    while at + BLOCK <= stop:
+    totals, wedges = load(space.wide_zeros, 0, MET_LANES), stop - at
+    sent = received = 0
+    while in_blocks and at + BLOCK <= stop:
         prefetch(slots, coming)
         prefetch(directions, coming)
-        for step in range(BLOCK):
-            totals = totals + _types_by_direction(slots[u64(at + step)], directions[u64(at + step)], space)
-            all_wedges += space.counters[u64(LANES * slots[u64(at + step)] + WEDGES)]
+        block = _met_counters(slots[u64(at)], directions[u64(at)], space)
+        for step in range(1, BLOCK):
+            block = block + _met_counters(slots[u64(at + step)], directions[u64(at + step)], space)
+        totals = totals + convert(block, totals)
         some = load(directions, at, BLOCK)
         sent, received = sent + i64(add_up(some & SENDS)), received + i64(add_up(some >> 1))
         at, coming = at + BLOCK, coming + BLOCK
     for last in range(u64(at), u64(stop)):
-        totals = totals + _types_by_direction(slots[last], directions[last], space)
-        all_wedges += space.counters[u64(LANES * slots[last] + WEDGES)]
+        totals = totals + convert(_met_counters(slots[last], directions[last], space), totals)
         sent, received = sent + (directions[last] & SENDS), received + (directions[last] >> 1)
-    return _Met(totals, all_wedges, wedges, sent, received)
+    return _Met(totals, wedges, sent, received)
 
 
 @inner_kernel
-def _types_by_direction(slot: int, direction: int, space: Shapes) -> np.ndarray:
-    """A slot's four types, in the first four lanes if the centre sends to it, and in the last four if it receives."""
-    mask = load(space.masks, LANES * direction, LANES)
-    return repeated(convert(load(space.counters, LANES * slot, 4), mask), 2) & mask
+def _met_counters(slot: int, direction: int, space: Shapes) -> np.ndarray:
+    return repeated(load(space.counters, LANES * slot, LANES), 2) & load(space.masks, MET_LANES * direction, MET_LANES)
 
 
 @inner_kernel
 def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
     """Pair a centre's wedges with all wedges to their ends, and take off the pairs that they make with themselves."""
-    totals, all_wedges, wedges, sent, received = met
+    totals, wedges, sent, received = met
     # The totals of each type at the ends that the centre sends to, and at those that it receives from.
     to_f, to_i, to_o, to_b = _four_lanes(totals, 0)
-    from_f, from_i, from_o, from_b = _four_lanes(totals, 4)
+    from_f, from_i, from_o, from_b = _four_lanes(totals, LANES)
     cycles = detours = biparallels = bifans = 0
     if direction & SENDS:  # the wedges are forward or inward
         cycles += to_b
@@ -224,7 +237,7 @@ def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
     space.centres[DETOURS][edge] += detours - 2 * one_mutual - 8 * two_mutual
     space.centres[BIPARALLELS][edge] += biparallels - 2 * two_mutual
     space.centres[BIFANS][edge] += bifans
-    space.centres[QUADRANGLES][edge] += all_wedges - wedges
+    space.centres[QUADRANGLES][edge] += i64(lane(totals, WEDGES)) - wedges
 
 
 @inner_kernel
@@ -233,11 +246,13 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
 
     The last block may reach past the slots, where all counters are 0.
     """
-    sums, wide = space.ends, load(space.masks, 0, LANES)  # Only its type is used, in which the products fit.
-    cycles = detours = biparallels = bifans = quadrangles = full(BLOCK, 0, np.uint64)
-    for slot in range(i64(first), i64(stop), BLOCK):
-        counted = load(space.counters, slot * LANES, BLOCK_LANES)
+    sums, wide = space.ends, load(space.wide_zeros, 0, LANES)  # Only its type is used, in which the products fit.
+    cycles = detours = biparallels = bifans = quadrangles = full(SLOTS, 0, np.uint64)
+    for slot in range(i64(first), i64(stop), SLOTS):
+        counted = load(space.counters, slot * LANES, SLOTS_LANES)
         store(space.counters, slot * LANES, counted & 0)
+        if not any_true(counted >> 1 != 0):  # Most slots have one wedge at most, which makes no shape.
+            continue
         f, i = convert(every(counted, FORWARD, LANES), wide), convert(every(counted, INWARD, LANES), wide)
         o, b = convert(every(counted, OUTWARD, LANES), wide), convert(every(counted, BACKWARD, LANES), wide)
         one_mutual = convert(every(counted, ONE_MUTUAL, LANES), wide)
@@ -261,7 +276,7 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
 def _add_to(sums: np.ndarray, slot: int, shapes: np.ndarray) -> np.ndarray:
     """Add a block of slots' shapes to their sums, and return them in 64 bits."""
     wide = convert(shapes, np.uint64)
-    store(sums, slot, view(view(load(sums, slot, BLOCK), np.uint64) + wide, np.int64))
+    store(sums, slot, view(view(load(sums, slot, SLOTS), np.uint64) + wide, np.int64))
     return wide
 
 

@@ -43,7 +43,8 @@ class ShapeCounter(SlotPass):
         # A centre meets each of its start's wedges once at most, so the CSR's length bounds what it adds up.
         is_narrow = np.diff(starts.offsets).max() < NARROW_DEGREES and len(csr.ends) < 2**32
         counter_type, total_type = (np.uint16, np.uint32) if is_narrow else (np.uint32, np.uint64)
-        constants = kernel.WEDGE_TYPES.astype(counter_type), kernel.LANE_MASKS.astype(total_type)
+        tables = kernel.WEDGE_TYPES.astype(counter_type), kernel.LANE_MASKS.astype(counter_type)
+        constants = *tables, np.zeros(kernel.MET_LANES, total_type), np.iinfo(counter_type).max // kernel.BLOCK
 
         def count_from(first: int, lists: WedgeLists) -> int:
             if self._counters.dtype != counter_type:

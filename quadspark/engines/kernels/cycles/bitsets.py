@@ -6,14 +6,13 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, convert, full, load, store, view, where
+from quadspark.engines.jit.vectors import add_up, convert, full, load, store, where
 from quadspark.engines.kernels.cycles.workspace import Counters
 from quadspark.engines.kernels.row_index import STRIPE_BYTES, STRIPE_COLUMNS, columns_of
 from quadspark.engines.kernels.wedges import Found, WedgeLists
 
 ROWS_PER_BYTE_COUNTER = u64(255)
 BITSETS_AHEAD = u64(12)
-HALF_STRIPE = STRIPE_COLUMNS // 2
 LANES = 64
 
 
@@ -81,11 +80,9 @@ def _take_bytes(stripes: int, shift: int, space: Counters) -> int:
 
 @inner_kernel
 def sum_at_bits(bitsets: np.ndarray, first: int, stripes: int, values: np.ndarray) -> int:
-    """Add up the bytes in `values` at the columns that are set. Two bytes from each of 128 stripes fit a lane."""
-    total = high = full(HALF_STRIPE, 0, np.uint16)
+    """Add up the bytes in `values` at the columns that are set."""
+    total = 0
     for stripe in range(stripes):
         chosen = where(columns_of(bitsets, first + stripe), load(values, stripe * STRIPE_COLUMNS, STRIPE_COLUMNS))
-        pairs = view(chosen, np.uint16)
-        total, high = total + pairs, high + (pairs >> 8)
-    halves = view(total - high * 255, np.uint32)  # Each high byte went into the total 256 times.
-    return i64(add_up((halves & 65535) + (halves >> 16)))
+        total += i64(add_up(convert(chosen, np.uint32)))
+    return total

@@ -25,7 +25,8 @@ from quadspark.engines.kernels.row_index import RowIndex
 from quadspark.engines.kernels.wedges import Found, WedgeLists, kept_closing_edge, kept_wedge
 
 BLOCK = 16
-HEADS_AHEAD, WEDGES_AHEAD = u64(2), u64(16)
+HEADS_AHEAD = u64(2)
+WEDGES_AT_ONCE = 256
 LOCKS, CACHE_LINE = 1024, 64  # Rows share the locks, each of which has a cache line to itself.
 
 
@@ -88,19 +89,19 @@ def _credit_head(
 def _credit_kept_wedges(
     rows: np.ndarray, found: Found, lists: WedgeLists, counters: np.ndarray, sums: EdgeSums
 ) -> None:
-    """An atomic addition waits for its cache line, so the first loop finds the places and fetches them."""
+    """An atomic addition waits for its cache line, so the places of some wedges are first found and fetched."""
     repeated = u64(0)
     for at in range(found.wedges):
         lists.scratch[repeated] = at
         repeated += u64(counters[lists.slots[at]] > 1)
-    for step in range(repeated + WEDGES_AHEAD):
-        if step < repeated:
-            edge, second = kept_wedge(lists, lists.scratch[step])
-            prefetch(sums.second_quadrangles, i64(second) + sums.shifts[rows[edge]])
-        if step >= WEDGES_AHEAD:
-            at = lists.scratch[step - WEDGES_AHEAD]
-            edge, second = kept_wedge(lists, at)
-            atomic_add(sums.second_quadrangles, i64(second) + sums.shifts[rows[edge]], counters[lists.slots[at]] - ONE)
+    for first in range(0, i64(repeated), WEDGES_AT_ONCE):
+        some = lists.scratch[first : min(first + WEDGES_AT_ONCE, i64(repeated))]
+        for step in range(u64(len(some))):
+            edge, second = kept_wedge(lists, some[step])
+            sums.places[step] = i64(second) + sums.shifts[rows[edge]]
+            prefetch(sums.second_quadrangles, sums.places[step])
+        for step in range(u64(len(some))):
+            atomic_add(sums.second_quadrangles, sums.places[step], counters[lists.slots[some[step]]] - ONE)
 
 
 @inner_kernel

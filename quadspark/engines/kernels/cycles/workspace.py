@@ -40,6 +40,7 @@ class EdgeSums(NamedTuple):
 
     shifts: np.ndarray  # for each row: add this to a place in the CSR to get that in the sums of second edges
     locks: np.ndarray  # of the rows' counts, which all threads share
+    places: np.ndarray  # room for some places in the sums of second edges
     is_neighbour: np.ndarray  # a byte for each slot
     closing_weights: np.ndarray  # a float for each slot
     first_triangles: np.ndarray
