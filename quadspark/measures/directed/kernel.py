@@ -15,7 +15,7 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, lean_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, any_true, convert, every, full, lane, load, repeated, store, view
+from quadspark.engines.jit.vectors import add_up, any_true, convert, every, lane, load, repeated, store, view
 from quadspark.engines.kernels.csr import Csr, Starts
 from quadspark.engines.kernels.row_index import RowIndex
 from quadspark.engines.kernels.wedges import (
@@ -104,8 +104,9 @@ def count(csr: Csr, index: RowIndex, starts: Starts, first: int, lists: WedgeLis
         runs = _count_kept(csr, first_directions, found, lists, space)
         _credit_triangles(starts, start, found, lists, space)
         _credit_centres(csr, starts, start, found, runs, lists, space)
-        _credit_ends(start, u64(0), found.width, space)
-        _credit_ends(start, found.first_slot, found.slot_stop, space)
+        _credit_start(starts, start, space)
+        _credit_ends(u64(0), found.width, space)
+        _credit_ends(found.first_slot, found.slot_stop, space)
     return len(starts.limits)
 
 
@@ -241,13 +242,23 @@ def _credit_centre(met: _Met, direction: int, edge: int, space: Shapes) -> None:
 
 
 @inner_kernel
-def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
-    """Give the start and each of these slots the shapes between them, and clear the counters.
+def _credit_start(starts: Starts, start: int, space: Shapes) -> None:
+    """Each of the start's quadrangles has two centres, so it has half of what they have."""
+    first, stop = u64(starts.offsets[start] - starts.offsets[0]), u64(starts.offsets[start + 1] - starts.offsets[0])
+    for shape in range(TRIANGLES):
+        centres, twice = space.centres[shape], 0
+        for edge in range(first, stop):
+            twice += centres[edge]
+        space.starts[shape][start] = twice // 2
+
+
+@inner_kernel
+def _credit_ends(first: int, stop: int, space: Shapes) -> None:
+    """Give each of these slots the shapes between it and the start, and clear the counters.
 
     The last block may reach past the slots, where all counters are 0.
     """
     sums, wide = space.ends, load(space.wide_zeros, 0, LANES)  # Only its type is used, in which the products fit.
-    cycles = detours = biparallels = bifans = quadrangles = full(SLOTS, 0, np.uint64)
     for slot in range(i64(first), i64(stop), SLOTS):
         counted = load(space.counters, slot * LANES, SLOTS_LANES)
         store(space.counters, slot * LANES, counted & 0)
@@ -257,27 +268,17 @@ def _credit_ends(start: int, first: int, stop: int, space: Shapes) -> None:
         o, b = convert(every(counted, OUTWARD, LANES), wide), convert(every(counted, BACKWARD, LANES), wide)
         one_mutual = convert(every(counted, ONE_MUTUAL, LANES), wide)
         two_mutual = convert(every(counted, TWO_MUTUAL, LANES), wide)
-        cycles = cycles + _add_to(sums[CYCLES], slot, f * b - two_mutual)
-        detours = detours + _add_to(sums[DETOURS], slot, (f + b) * (i + o) - one_mutual - two_mutual * 4)
-        biparallels = biparallels + _add_to(
-            sums[BIPARALLELS], slot, (f * (f - 1) + b * (b - 1) >> 1) + i * o - two_mutual
-        )
-        bifans = bifans + _add_to(sums[BIFANS], slot, i * (i - 1) + o * (o - 1) >> 1)
         wedges = convert(every(counted, WEDGES, LANES), wide)
-        quadrangles = quadrangles + _add_to(sums[QUADRANGLES], slot, wedges * (wedges - 1) >> 1)
-    space.starts[QUADRANGLES][start] += i64(add_up(quadrangles))
-    space.starts[CYCLES][start] += i64(add_up(cycles))
-    space.starts[DETOURS][start] += i64(add_up(detours))
-    space.starts[BIPARALLELS][start] += i64(add_up(biparallels))
-    space.starts[BIFANS][start] += i64(add_up(bifans))
+        _add_to(sums[CYCLES], slot, f * b - two_mutual)
+        _add_to(sums[DETOURS], slot, (f + b) * (i + o) - one_mutual - two_mutual * 4)
+        _add_to(sums[BIPARALLELS], slot, (f * (f - 1) + b * (b - 1) >> 1) + i * o - two_mutual)
+        _add_to(sums[BIFANS], slot, i * (i - 1) + o * (o - 1) >> 1)
+        _add_to(sums[QUADRANGLES], slot, wedges * (wedges - 1) >> 1)
 
 
 @inner_kernel
-def _add_to(sums: np.ndarray, slot: int, shapes: np.ndarray) -> np.ndarray:
-    """Add a block of slots' shapes to their sums, and return them in 64 bits."""
-    wide = convert(shapes, np.uint64)
-    store(sums, slot, view(view(load(sums, slot, SLOTS), np.uint64) + wide, np.int64))
-    return wide
+def _add_to(sums: np.ndarray, slot: int, shapes: np.ndarray) -> None:
+    store(sums, slot, view(view(load(sums, slot, SLOTS), np.uint64) + convert(shapes, np.uint64), np.int64))
 
 
 @inner_kernel
