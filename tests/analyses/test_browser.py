@@ -33,7 +33,7 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify([...do
 </script>
 """
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")]
 
 
 @pytest.fixture(scope="module")

@@ -93,7 +93,7 @@ def peak_of(stage, address, inbox):
     [Variant(), Variant(weighted=True, edges=True), Variant(directed=True)],
     ids=["plain", "weighted edges", "directed"],
 )
-@pytest.mark.parametrize("memory", [3 * MIB, 6 * MIB])
+@pytest.mark.parametrize("memory", [3 * MIB, pytest.param(6 * MIB, marks=pytest.mark.slow)])
 def test_the_planned_tasks_fit_their_memory_and_use_it(variant, memory):
     table = skewed_rows(40_000, 600_000 // (1 + 3 * variant.weighted), skew=2)
     table = table if variant.weighted else table.drop_columns("weight")

@@ -55,7 +55,8 @@ def test_messy_graphs_in_another_order_and_partitioning(spark, engine):
         check(graphs.to_spark(spark, shuffled).repartition(3), rows, engine, "24k")
 
 
-@pytest.mark.parametrize("merge", ["count", *(pytest.param(m, marks=pytest.mark.slow) for m in ("min", "sum", "mean"))])
+@pytest.mark.slow
+@pytest.mark.parametrize("merge", [pytest.param("count", marks=pytest.mark.both_sparks), "min", "sum", "mean"])
 def test_two_modes_and_merged_weights(spark, engine, merge):
     draw = random.Random(2)
     rows = [(draw.randrange(12), draw.randrange(9), draw.uniform(1, 9)) for _ in range(90)]

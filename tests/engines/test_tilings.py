@@ -48,6 +48,8 @@ def check_sums(spark, variant):
     assert_sums_match_reference(*tables, rows, variant)
 
 
+@pytest.mark.slow
+@pytest.mark.both_sparks
 def test_column_and_row_partitions_with_weights_that_cancel(spark, force):
     used = force(3, (0, 20), (3, 1))
     check_sums(spark, Variant("sum", weighted=True, directed=True, edges=True))
