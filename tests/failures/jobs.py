@@ -13,6 +13,7 @@ from quadspark.cli.main import main
 from tests.deployment.machines import MANY_TILES
 
 FILES = 4  # of the input, so that the first stage has several tasks
+ROW_KEYS = ("site", "window_start", "side", "id", "src", "dst", "sample", "partner", "neighbour", "similar")
 
 
 class Job(NamedTuple):
@@ -85,11 +86,7 @@ def assert_same_result(found, expected):
         assert not isinstance(value, int | float) or summaries[0][name] == pytest.approx(value, rel=1e-9), name
     for name in summaries[1]["tables"]:
         tables = [pd.read_parquet(folder / name) for folder in (found, expected)]
-        keys = [
-            key
-            for key in ("site", "window_start", "side", "id", "src", "dst", "sample", "partner", "neighbour")
-            if key in tables[1]
-        ]
+        keys = [key for key in ROW_KEYS if key in tables[1]]
         tables = [table.sort_values(keys, ignore_index=True) for table in tables]
         counts = tables[1].select_dtypes("integer").columns
         pd.testing.assert_frame_equal(tables[0][counts], tables[1][counts], check_exact=True)
