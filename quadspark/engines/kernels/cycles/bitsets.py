@@ -6,7 +6,7 @@ import numpy as np
 
 from quadspark.engines.jit import ONE, i64, inner_kernel, u64
 from quadspark.engines.jit.intrinsics import prefetch
-from quadspark.engines.jit.vectors import add_up, convert, full, load, store, where
+from quadspark.engines.jit.vectors import add_up, any_true, convert, full, load, store, where
 from quadspark.engines.kernels.cycles.workspace import Counters
 from quadspark.engines.kernels.row_index import STRIPE_BYTES, STRIPE_COLUMNS, columns_of
 from quadspark.engines.kernels.wedges import Found, WedgeLists
@@ -73,7 +73,7 @@ def _take_bytes(stripes: int, shift: int, space: Counters) -> int:
             others = where(wedges != 0, wedges - 1) >> shift
             store(space.others, column, convert(others, np.uint8))
             all_bits = all_bits | others
-        if add_up(convert(all_bits >> 8 != 0, np.uint32)):
+        if any_true(all_bits >> 8 != 0):
             stripes_left = stripe + 1
     return stripes_left
 
